@@ -1,0 +1,1 @@
+"""The numerical core: NumPy and SciPy on plain floats. Internal; its callers validate the input."""
