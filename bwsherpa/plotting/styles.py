@@ -1,0 +1,44 @@
+"""Colours and dash patterns, shared by every plot in the package."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from matplotlib.axes import Axes
+
+#: Okabe and Ito's palette for colour-blind readers, without the yellow that fades on white.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_DASHES = ("--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)), (0, (2.5, 1)), "-")
+
+
+def style(index: int) -> dict[str, Any]:
+    """Give keywords of ``ax.plot`` for curve number ``index``. The first 49 all differ."""
+    turn, place = divmod(index, len(COLORS))
+    dashes = _DASHES[(place + turn) % len(_DASHES)]
+    return {"color": COLORS[place], "linestyle": dashes, "linewidth": 1.6}
+
+
+#: Keywords of ``ax.plot`` for the total and for each seed source.
+STYLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
+    {
+        "total": MappingProxyType({"color": "black", "linestyle": "-", "linewidth": 1.2}),
+        "bremsstrahlung": MappingProxyType(style(0) | {"linewidth": 2.2}),
+        "cyclotron": MappingProxyType(style(1)),
+        "blackbody": MappingProxyType(style(2)),
+    }
+)
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
+    """Give `ax`, or the axes of a new figure. Only the second imports pyplot."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def literal(text: str) -> str:
+    """Keep a label from being read as mathematics."""
+    return text.replace("$", r"\$")
