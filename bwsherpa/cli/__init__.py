@@ -1,0 +1,80 @@
+"""The ``bwsherpa`` command.
+
+Each subcommand is a module with ``add_parser(subparsers)``, which returns its parser, and
+``run(args)``, which returns the exit status. They import Sherpa and matplotlib inside ``run``.
+"""
+
+import argparse
+import importlib
+import importlib.util
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from bwsherpa import __version__
+from bwsherpa.errors import one_line, printable
+
+__all__ = ["main"]
+
+_COMMANDS = ("fit", "sample", "batch", "simulate", "spectrum")
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports a wrong option on one line, like every other error."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(*args, **{**kwargs, "allow_abbrev": False})
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bwsherpa",
+        description="The Becker & Wolff (2007) accretion-column model for X-ray pulsars.",
+        epilog="Set BWSHERPA_DEBUG=1 to see the traceback of an error.",
+    )
+    parser.add_argument("--version", action="version", version=f"bwsherpa {__version__}")
+    subparsers = parser.add_subparsers(title="commands", dest="command", required=True)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}") is None:
+            continue
+        module = importlib.import_module(f"{__name__}.{name}")
+        module.add_parser(subparsers).set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 0, 1 on failure, 130 on Ctrl-C.
+
+    Wrong options and ``--help`` raise `SystemExit`, as in any argparse program.
+    """
+    try:
+        args = _parser().parse_args(argv)
+        status = args.run(args) or 0
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("\nbwsherpa: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # The reader (`| head`) has left; keep Python's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("BWSHERPA_DEBUG"):
+            raise
+        print(f"bwsherpa: error: {_explain(error)}", file=sys.stderr)
+        return 1
+    return status
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] == "sherpa":
+        return "this command needs Sherpa: pip install 'bwsherpa[sherpa]' (see the README)"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return one_line(error)
+    return f"{one_line(error)} (set BWSHERPA_DEBUG=1 for the traceback)"

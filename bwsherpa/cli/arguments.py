@@ -1,0 +1,68 @@
+"""Option types and options that several commands share."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterable
+
+from bwsherpa.errors import printable
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
+    return value
+
+
+def natural(text: str) -> int:
+    if not text.strip().isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def positive_int(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1")
+    return int(text)
+
+
+def band(text: str) -> tuple[float, float]:
+    """``LO:HI``, in keV."""
+    if text.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LO:HI in keV, as in 4:75")
+    lo, hi = map(number, text.split(":"))
+    if not 0 <= lo < hi:
+        raise argparse.ArgumentTypeError(f"the band {text!r} is empty or negative")
+    return lo, hi
+
+
+def assignment(text: str) -> tuple[str, float]:
+    """``NAME=VALUE``."""
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, as in Te=5")
+    return name.strip(), number(value)
+
+
+def add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument("--out", metavar="DIR", required=required, help="folder for the results")
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace earlier results in that folder; other files in it stay",
+    )
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)

@@ -1,0 +1,108 @@
+"""Output folders that appear whole or not at all."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bwsherpa.errors import InputError
+
+__all__: list[str] = []
+
+MANIFEST_FORMAT = 1
+_SCRATCH = ".bwsherpa-partial-"
+
+
+def check_output(path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Raise `InputError` unless results can go to the folder `path`. Call before slow work."""
+    if not os.fspath(path):
+        raise InputError("the output folder's name is empty")
+    folder = Path(path).expanduser()
+    existing = _nearest_existing(folder)
+    if not existing.is_dir():
+        raise InputError(f"{folder}: cannot be the output folder, as {existing} is not a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: no permission to write in {existing}")
+    used = folder.is_dir() and any(not p.name.startswith(_SCRATCH) for p in folder.iterdir())
+    if used and not overwrite:
+        raise InputError(
+            f"{folder}: the output folder exists and is not empty; "
+            "choose another, or pass --overwrite"
+        )
+    return folder
+
+
+@contextmanager
+def output_folder(
+    path: str | os.PathLike[str], *, kind: str, overwrite: bool = False
+) -> Iterator[Path]:
+    """Yield a scratch folder whose files move to `path` if the block ends without an error.
+
+    With `overwrite`, files of the same names are replaced and the rest of an earlier result of
+    the same `kind` ("fit", "simulate", ...) is removed. Every other file stays.
+    """
+    folder = check_output(path, overwrite=overwrite)
+    # On the destination's file system, so that moving is renaming.
+    scratch = _nearest_existing(folder) / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
+    new, old = scratch / "new", scratch / "old"
+    new.mkdir(parents=True)
+    try:
+        yield new
+        manifest = f".bwsherpa-{kind}.json"
+        names = sorted(entry.name for entry in new.iterdir())
+        (new / manifest).write_text(json.dumps({"format": MANIFEST_FORMAT, "files": names}))
+        check_output(folder, overwrite=overwrite)  # another run may have finished meanwhile
+        if folder.is_dir():
+            _exchange(folder, new, old, [*names, manifest], _listed(folder / manifest))
+        else:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            new.rename(folder)
+        shutil.rmtree(old, ignore_errors=True)
+    finally:
+        if not (old.is_dir() and any(old.iterdir())):  # else it holds the only copy
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Write one text file so that a reader, or a kill, finds the old or the new, never a part."""
+    scratch = path.with_name(f"{_SCRATCH}{uuid.uuid4().hex[:12]}")
+    try:
+        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+
+
+def _listed(manifest: Path) -> list[str]:
+    """Name the files of the earlier result; only what really is in that folder can count."""
+    try:
+        files = json.loads(manifest.read_text())["files"]
+        return [p.name for p in manifest.parent.iterdir() if p.name in files and p.is_file()]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _exchange(folder: Path, new: Path, old: Path, names: list[str], earlier: list[str]) -> None:
+    """Move the earlier result out and the new one in, and undo both on any failure."""
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name}: a folder is in the way of this output file")
+    old.mkdir()
+    # The manifest leaves first and arrives last, so it only ever marks a whole result.
+    leaving = [n for n in dict.fromkeys([*names[::-1], *earlier]) if os.path.lexists(folder / n)]
+    moves = [(folder / n, old / n) for n in leaving] + [(new / n, folder / n) for n in names]
+    try:
+        for source, target in moves:
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(moves):
+            if os.path.lexists(target) and not os.path.lexists(source):
+                target.rename(source)
+        raise
