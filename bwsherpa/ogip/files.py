@@ -1,0 +1,161 @@
+"""Open OGIP files, refuse damaged ones, and tell their extensions apart."""
+
+import gzip
+import hashlib
+import io
+import os
+import re
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from astropy.io import fits
+
+from bwsherpa.errors import InputError, one_line
+
+MAX_BYTES = 500_000_000  # of one file, unzipped
+
+SPECTRUM, MATRIX, EBOUNDS, AREA = "spectrum", "response matrix", "EBOUNDS table", "ARF"
+
+
+def is_none(name: object) -> bool:
+    """Is this OGIP's way of saying "no file"?"""
+    return str(name).strip().lower() in ("", "none")
+
+
+def text(header: fits.Header, key: str) -> str:
+    """A keyword as upper-case text, empty if it is absent."""
+    value = header.get(key)
+    return value.strip().upper() if isinstance(value, str) else ""
+
+
+def column_names(hdu: fits.BinTableHDU) -> list[str]:
+    return [name.upper() for name in hdu.columns.names]
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    # Links stay unresolved: a linked spectrum's companions lie beside the link.
+    return Path(path).expanduser().absolute()
+
+
+def follow_link(spectrum: Path, name: str) -> Path | None:
+    """Find the file that a header names, even if it has since been moved along or (un)zipped."""
+    for folder in (spectrum.parent, spectrum.resolve().parent):
+        for base in (name, Path(name).name):
+            for candidate in (base, f"{base}.gz", base.removesuffix(".gz")):
+                if os.path.isfile(folder / candidate):
+                    return folder / candidate
+    return None
+
+
+@contextmanager
+def open_fits(path: Path) -> Iterator[fits.HDUList]:
+    """Open a whole FITS file. Any failure to parse it, in the block too, names the file."""
+    content = _contents(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # archives are full of harmless breaches of the standard
+        try:
+            with fits.open(io.BytesIO(content)) as hdus:
+                _check_whole(path, hdus, content)
+                yield hdus
+        except (InputError, ImportError):
+            raise
+        except Exception as error:
+            cause = "truncated" if len(content) % 2880 else "damaged"
+            raise InputError(f"{path}: the file is {cause} ({one_line(error)})") from error
+
+
+def extensions(path: Path, hdus: fits.HDUList, kind: str) -> list[fits.BinTableHDU]:
+    """The extensions of one kind, or an error that says what the file holds instead."""
+    kinds = [_kind(hdu) for hdu in hdus]
+    found = [hdu for hdu, its in zip(hdus, kinds, strict=True) if its == kind]
+    if found:
+        return found
+    for other, name in ((SPECTRUM, "a spectrum"), (MATRIX, "an RMF"), (AREA, "an ARF")):
+        if other in kinds and kind != EBOUNDS:
+            wanted = {SPECTRUM: "a spectrum", MATRIX: "an RMF", AREA: "an ARF"}[kind]
+            raise InputError(f"{path}: this is {name}, not {wanted}")
+    raise InputError(f"{path}: no {kind} found; the file is truncated, or of another kind")
+
+
+def _kind(hdu: fits.BinTableHDU) -> str | None:
+    if not isinstance(hdu, fits.BinTableHDU):
+        return None
+    name, class1, class2 = (text(hdu.header, key) for key in ("EXTNAME", "HDUCLAS1", "HDUCLAS2"))
+    if name == "EBOUNDS" or class2 == "EBOUNDS":
+        return EBOUNDS
+    if name in ("MATRIX", "SPECRESP MATRIX") or class2 == "RSP_MATRIX":
+        return MATRIX
+    if name == "SPECRESP" or class2 == "SPECRESP":
+        return AREA
+    return SPECTRUM if "SPECTRUM" in (name, class1) else None
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path}: too large; the size limit is {MAX_BYTES / 1e6:g} MB, unzipped")
+
+
+def digest(path: Path) -> str:
+    """A fingerprint of the file's bytes."""
+    return hashlib.sha256(_bytes(path)).hexdigest()
+
+
+def _bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder, not a file")
+        if not path.is_file():
+            raise InputError(f"{path}: no such file")
+        if path.stat().st_size > MAX_BYTES:
+            raise _too_large(path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def _contents(path: Path) -> bytes:
+    content = _bytes(path)
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            with gzip.open(io.BytesIO(content)) as stream:
+                content = stream.read(MAX_BYTES + 1)
+    except EOFError:
+        raise InputError(f"{path}: the gzip file is truncated") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error})") from None
+    if len(content) > MAX_BYTES:
+        raise _too_large(path)
+    if not content:
+        raise InputError(f"{path}: the file is empty")
+    if not b"SIMPLE".startswith(content[:6]):
+        raise InputError(f"{path}: not a FITS file")
+    return content
+
+
+def _check_whole(path: Path, hdus: fits.HDUList, content: bytes) -> None:
+    end = 0
+    for hdu in hdus:
+        if hdu.size > MAX_BYTES:
+            raise _too_large(path)
+        place = hdu.fileinfo()
+        if place["datLoc"] + hdu.size > len(content):
+            raise InputError(f"{path}: the file is truncated, in extension {hdu.name}")
+        end = place["datLoc"] + place["datSpan"]
+    if content[end : end + 1] == b"X":  # astropy drops a cut XTENSION header in silence
+        raise InputError(f"{path}: the file is truncated, in the header of an extension")
+
+
+def keywords(header: fits.Header) -> dict[str, object]:
+    """The keywords that describe the data, not the table's layout or other files."""
+    layout = re.compile(
+        r"T(TYPE|FORM|UNIT|LMIN|LMAX|DIM|NULL|SCAL|ZERO|DISP)\d+|NAXIS\d*|[PG]COUNT|TFIELDS|BITPIX"
+        r"|XTENSION|CHECKSUM|DATASUM|COMMENT|HISTORY|....FILE|(BACK|AREA)SCAL|EXPOSURE|"
+    )
+    found = {}
+    for card in header.cards:
+        if not layout.fullmatch(card.keyword):
+            with suppress(fits.VerifyError):
+                found[card.keyword] = card.value
+    return {k: v for k, v in found.items() if isinstance(v, str | int | float)}
