@@ -56,7 +56,11 @@ def derive(
     radius: float,
 ) -> Structure:
     """Derive the structure from B in 1e12 G, Mdot in 1e17 g/s, Te in keV, r0 in m, Msun and km."""
-    kT, Te = Te, Te * KEV / BOLTZMANN
+    # NumPy scalars would be slower, and float32 ones would lose digits.
+    xi, delta, B, Mdot, kT, r0, mass, radius = map(
+        float, (xi, delta, B, Mdot, Te, r0, mass, radius)
+    )
+    Te = kT * KEV / BOLTZMANN
     Mdot, r0, mass, radius = Mdot * 1e17, r0 * 1e2, mass * SOLAR_MASS, radius * 1e5
     compactness = G * mass / (radius * C**2)
 
