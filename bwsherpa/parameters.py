@@ -40,6 +40,8 @@ class Parameter:
 
     def convert(self, value: Any) -> NDArray[np.float64]:
         """Return ``value``, bare or with any equivalent unit, as numbers in this unit."""
+        if isinstance(value, list | tuple):  # its items may each have a unit
+            return np.array([self.convert(item) for item in value])
         if getattr(value, "unit", None) is None:
             try:
                 return np.asarray(value, dtype=float)
@@ -49,11 +51,14 @@ class Parameter:
                 ) from None
         quantity = u.Quantity(getattr(value, "quantity", value), dtype=float)
         try:
-            return np.asarray(quantity.to_value(self.unit, self._equivalencies()))
+            numbers = np.asarray(quantity.to_value(self.unit, self._equivalencies()))
         except u.UnitsError:
             allowed = f"a unit equivalent to {self.unit}" if self.unit else "no unit"
             given = quantity.unit.to_string() or "a dimensionless Quantity"
             raise u.UnitConversionError(f"{self.name} takes {allowed}, not {given}") from None
+        # A limit given in another unit may round to just outside itself.
+        nearest = np.clip(numbers, *self.hard)
+        return np.where(np.abs(numbers - nearest) <= 1e-14 * nearest, nearest, numbers)
 
     def check(self, value: float) -> None:
         """Raise ValueError unless the bare number ``value`` is within the hard limits."""
@@ -70,10 +75,6 @@ class Parameter:
         if numbers.size != 1:
             raise ValueError(f"{self.name} must be a single value, not {numbers.size} values")
         number = float(numbers.item())
-        # A limit given in another unit may round to just outside itself.
-        nearest = min(max(number, self.hard[0]), self.hard[1])
-        if abs(number - nearest) <= 1e-14 * nearest:
-            return nearest
         self.check(number)
         return number
 
@@ -142,8 +143,7 @@ CYCLOTRON_LAYER = _table(
     _norm("norm", "layer's"),
 )
 
-# Sherpa refuses a linked value outside the soft limits, so those of a line's energy hold
-# 11.57 B for every B inside its hard limits.
+# The soft limits of a line's energy hold 11.57 B for every B inside its hard limits.
 _CENTRE = Parameter("energy", "keV", 43.966, (0.1, 1200), (1e-3, 1e4), "centre of the line")
 _WIDTH = Parameter("sigma", "keV", 5, (0.01, 100), (1e-6, 1e4), "standard deviation of the line")
 
