@@ -54,6 +54,29 @@ def assignment(text: str) -> tuple[str, float]:
     return name.strip(), number(value)
 
 
+def add_source(parser: argparse.ArgumentParser) -> None:
+    """The options that fix a model, for the commands that do not fit one."""
+    parser.add_argument(
+        "source",
+        nargs="?",
+        help='"Her X-1", "LMC X-4" or "Cen X-3": the paper\'s model, with its lines; '
+        "default: Her X-1's continuum alone",
+    )
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter, as in Te=6, nH=2 or line1_strength=10; may be repeated",
+    )
+    parser.add_argument(
+        "--line-shape",
+        choices=("exponential", "linear"),
+        help="of cyclotron lines; default: linear for the paper's sources, else exponential",
+    )
+
+
 def add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument("--out", metavar="DIR", required=required, help="folder for the results")
     parser.add_argument(

@@ -79,7 +79,7 @@ def read_companions(
     return Companions(rmf, arf, arf_row, background)
 
 
-def check_area(rmf: Response, arf: Response | None, force: bool, notes: list[str]) -> None:
+def check_area(rmf: Response, arf: Response | None, force: bool | None, notes: list[str]) -> None:
     """The effective area must enter exactly once."""
     combined = responses.includes_area(rmf.data)
     if arf is None and not combined:
@@ -90,21 +90,26 @@ def check_area(rmf: Response, arf: Response | None, force: bool, notes: list[str
     if arf is not None and combined and responses.is_area(arf.data):
         doubt = f"{rmf.path.name} already includes the effective area, which would count twice"
         if not force:
-            raise InputError(f"{arf.path}: {doubt}; pass --arf none, or --force to insist")
+            raise InputError(f"{arf.path}: {doubt}; pass --arf none{_insist(force)}")
         notes.append(doubt)
 
 
 def check_instrument(
-    own: Pha | Response, other: Pha | Response, role: str, force: bool, notes: list[str]
+    own: Pha | Response, other: Pha | Response, role: str, force: bool | None, notes: list[str]
 ) -> None:
     ours, theirs = own.instrument, other.instrument
     if ours.conflicts(theirs) and not force:
         raise InputError(
             f"{other.path}: this {role} is for another instrument, {theirs}, "
-            f"while {own.path.name} is from {ours}; pass --force to insist"
+            f"while {own.path.name} is from {ours}{_insist(force)}"
         )
     if ours.conflicts(theirs) or (ours.name and theirs.name and ours.name != theirs.name):
         notes.append(f"it is from {ours}, but the {role} {other.path.name} is for {theirs}")
+
+
+def _insist(force: bool | None) -> str:
+    """`force` is None for a command that has no such option."""
+    return "" if force is None else " (--force insists)"
 
 
 def _background(source: Pha, name: File | None, force: bool, notes: list[str]) -> Pha | None:

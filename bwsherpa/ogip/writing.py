@@ -15,11 +15,7 @@ Keywords = Mapping[str, Any]  # each a value, or a value and its comment
 
 
 def write_spectrum(
-    path: Path,
-    counts: NDArray[np.int64],
-    first_channel: int,
-    keywords: Keywords,
-    *extensions: fits.BinTableHDU,
+    path: Path, counts: NDArray[np.int64], first_channel: int, keywords: Keywords
 ) -> None:
     """`keywords` gives at least the instrument and EXPOSURE."""
     channel = first_channel + np.arange(counts.size)
@@ -41,7 +37,7 @@ def write_spectrum(
         **dict.fromkeys(("SYS_ERR", "QUALITY", "GROUPING"), 0),
         "POISSERR": True,
     }
-    _write(path, _table("SPECTRUM", columns, {**header, **keywords}), *extensions)
+    _write(path, _table("SPECTRUM", columns, {**header, **keywords}))
 
 
 def write_rmf(
