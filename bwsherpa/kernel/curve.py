@@ -1,5 +1,7 @@
-"""One source's solved spectrum: polynomials in x = ln(energy), with an asymptotic tail each side."""
+"""One source's solved spectrum: polynomials in x = ln(energy), and a tail on each side."""
 
+from bisect import bisect
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,21 @@ from numpy.polynomial import polynomial
 
 from .arrays import Array
 from .bins import Bins
-from .elements import DEGREE, NODES, WEIGHTS
+from .elements import DEGREE, HIGH, LOW, NODES, WEIGHTS
+from .mesh import End
 
 _BLOCK = 4200  # points at a time, so that the work stays in the processor's cache
 
 # From values at the nodes to powers of t = (x - middle) / width, the highest first.
-_POWERS = np.linalg.inv(polynomial.polyvander(NODES - 0.5, DEGREE))
-TO_DENSITY = _POWERS[::-1].copy()
-TO_INTEGRAL = polynomial.polyint(_POWERS, lbnd=-0.5)[::-1].copy()
+_POWERS = np.linalg.inv(polynomial.polyvander(NODES - 0.5, DEGREE)).astype(np.float64)
+_TO_DENSITY = _POWERS[::-1].copy()
+# The same for the integral from the cell's low end, and then the integral over the whole cell.
+TO_INTEGRAL = np.vstack([polynomial.polyint(_POWERS, lbnd=-0.5)[::-1], WEIGHTS])
+
+
+def tabulate(left: Array, width: Array, values: Array, to_powers: Array) -> Array:
+    """Give each cell's middle, inverse width and coefficients, as the rows of one array."""
+    return np.concatenate([[left + width / 2, 1 / width], to_powers @ values])
 
 
 class Tail(NamedTuple):
@@ -40,26 +49,27 @@ class Tail(NamedTuple):
 class Curve:
     """Photons per unit ln(energy), which can be integrated exactly over any bin."""
 
-    def __init__(self, knots: Array, values: Array, low: Tail, high: Tail) -> None:
-        """Take the cells' edges, the `values` at their nodes as [node, cell], and the tails."""
-        self.knots, self.values, self.low, self.high = knots, values, low, high
-        self.width = width = knots[1:] - knots[:-1]
+    def __init__(self, knots: Array, values: Array, table: Array, low: End, high: End) -> None:
+        """Take the cells' edges, the `values` as [node, cell], and their `TO_INTEGRAL` table."""
+        self.knots, self.values = knots, values
+        first, last = max(values.item(LOW, 0), 0.0), max(values.item(HIGH, -1), 0.0)
+        self.low = Tail(knots.item(0), -1, first / low.rate, low.rate, low.bend)
+        self.high = Tail(knots.item(-1), +1, last / high.rate, high.rate, high.bend)
 
         # A bin is a difference of running totals. Count from below up to the median and from above
         # past it, so that the totals are small wherever the spectrum is.
-        photons = values * width
-        in_cell = WEIGHTS @ photons
-        up_to = low.photons + in_cell.cumsum()
-        self.photons = float(up_to[-1]) + high.photons
-        self._median = median = max(int(up_to.searchsorted(self.photons / 2)), 1)
-        self._integral = table = self._table(TO_INTEGRAL, photons)
-        table[-1, 0] += low.photons
-        table[-1, 1:median] += up_to[: median - 1]
-        table[-1, median:] -= (high.photons + in_cell[: median - 1 : -1].cumsum())[::-1]
+        in_cell = table[-1].tolist()
+        below = list(accumulate(in_cell, initial=self.low.photons))
+        self.photons: float = below[-1] + self.high.photons
+        self._median = median = min(bisect(below, self.photons / 2), len(in_cell))
+        above = [-n for n in accumulate(reversed(in_cell[median:]), initial=self.high.photons)]
+        self._integral = table[:-1]
+        self._integral[-1] += below[:median] + above[:0:-1]
 
     def at(self, x: Array) -> Array:
         """Give the photons per unit x at ascending `x`."""
-        result, start, stop = self._evaluate(self._table(TO_DENSITY, self.values), x)
+        table = tabulate(self.knots[:-1], np.diff(self.knots), self.values, _TO_DENSITY)
+        result, start, stop = self._evaluate(table, x)
         result[:start] = self.low.density(x[:start])
         result[stop:] = self.high.density(x[stop:])
         return result
@@ -83,16 +93,9 @@ class Curve:
 
     def mean_energy(self) -> float:
         """Give the photons' mean energy."""
-        energy = np.exp(self.knots[:-1] + NODES[:, None] * self.width)
-        return float(WEIGHTS @ (self.values * energy) @ self.width) / self.photons
-
-    def _table(self, to_powers: Array, values: Array) -> Array:
-        """Give each cell's middle, inverse width and coefficients as the rows of one array."""
-        table = np.empty((2 + len(to_powers), self.width.size))
-        table[0] = self.knots[:-1] + self.width / 2
-        table[1] = 1 / self.width
-        np.dot(to_powers, values, out=table[2:])
-        return table
+        width = np.diff(self.knots)
+        energy = np.exp(self.knots[:-1] + NODES[:, None] * width)
+        return float(WEIGHTS @ (self.values * energy) @ width) / self.photons
 
     def _evaluate(self, table: Array, x: Array) -> tuple[Array, int, int]:
         """Give the polynomials at x, set only from `start` to `stop`, where the mesh is."""

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from .arrays import Array
@@ -24,56 +23,72 @@ DEGREE = 8
 _SIZE = DEGREE + 1
 
 
-def _reference_cell() -> tuple[Array, Array, Array, Array, Array]:
-    """Give Lobatto nodes and weights on [0, 1], and the matrices of the three derivative terms."""
+def _reference_cell() -> tuple[Array, Array, Array]:
+    """Give Lobatto nodes and weights on [0, 1], and the matrix that assembles a cell's equations.
+
+    These are linear in the diffusion and in the damping, drift and load at each node.
+    """
     top = legendre.Legendre.basis(DEGREE)
-    t = np.append(np.sort(top.deriv().roots().real), [-1.0, 1.0])  # ends last: they are kept
+    t = np.append(np.sort(top.deriv().roots().real), [-1.0, 1.0])
     weights = 1 / (DEGREE * _SIZE * top(t) ** 2)
     slope_series = 2 * legendre.legder(np.linalg.inv(legendre.legvander(t, DEGREE)))
     slopes = legendre.legval(t, slope_series)  # [f, node]
-    diffusion = slopes * weights @ slopes.T
-    damping = np.outer(slope_series[-1], slope_series[-1]) / (2 * DEGREE - 1)
-    return (1 + t) / 2, weights, diffusion, slopes * weights, damping
+
+    drift = slopes * weights
+    damping = np.outer(slope_series[-1], slope_series[-1]) / (4 * DEGREE - 2)
+    by_node = np.eye(_SIZE)
+    assembly = np.zeros((_SIZE, _SIZE + 1, 1 + 3 * _SIZE))
+    assembly[:, :-1, :-_SIZE] = np.dstack(
+        [drift @ slopes.T, damping[..., None] * by_node, drift[..., None] * by_node]
+    )
+    assembly[:, -1, -_SIZE:] = -by_node
+    return (1 + t) / 2, weights, assembly.reshape(-1, 1 + 3 * _SIZE)
 
 
-NODES, WEIGHTS, _DIFFUSION, _DRIFT, _DAMPING = _reference_cell()
-# A cell's matrix is linear in the diffusion, and in the damping and drift at each node, so one
-# matrix product assembles every cell.
-_ASSEMBLY = np.dstack(
-    [_DIFFUSION, _DAMPING[:, :, None] * np.eye(_SIZE), _DRIFT[:, :, None] * np.eye(_SIZE)]
-).reshape(_SIZE**2, -1)
-LOW, HIGH = DEGREE - 1, DEGREE  # the nodes at a cell's two ends
+NODES, WEIGHTS, _ASSEMBLY = _reference_cell()
+LOW, HIGH = DEGREE - 1, DEGREE  # a cell's two ends come last among its nodes
 
 
 class Ends(NamedTuple):
-    """The ends of the meshes that are solved together: every low end, then every high end."""
+    """Where the meshes end. A dummy cell lies before, between and after them.
 
-    cell: NDArray[np.intp]
-    source: Array  # S there
-    decay: Array  # how fast S falls outward from there, in e-folds per unit x
+    The arrays are [side, dummy]: side 0 is the top of the mesh before a dummy, and side 1 the
+    bottom of the mesh after it. Where there is no such mesh they are zero.
+    """
+
+    dummies: list[int]
+    drift: Array  # a/2 at a bottom, -a/2 at a top
+    source: Array  # S
+    decay: Array  # how fast S falls outward, in e-folds per unit x
 
 
 def solve_modes(a: Array, width: Array, load: Array, m: Array, ends: Ends) -> Array:
     """Solve for every rate in `m`, on one mesh or on several laid end to end.
 
     `a` and `load` are [node, cell], at `NODES`; `load` is integral(S f) for each node's f.
-    Returns N as [node, mode, cell].
+    Returns N as [node, mode, cell]. Rates may be complex, with a positive real part.
     """
     system = _assemble(a, width, load, m)
+    flat = system.reshape(_SIZE, _SIZE + 1, -1)
+    _eliminate_inner_nodes(flat)
+    _close(system[LOW:, LOW:], m, ends)
 
-    # Eliminate the inner nodes of every cell and mode at once. The operator is coercive once its
-    # columns are scaled by a, so no pivoting is needed.
-    for i in range(LOW):
-        row = system[i, i + 1 :]
-        row /= system[i, i]
-        system[i + 1 :, i + 1 :] -= system[i + 1 :, i, None] * row
-
-    N = np.empty((_SIZE + 1, *system.shape[2:]))
-    N[LOW], N[HIGH] = _join_cells(system[LOW:, LOW:], a, m, ends)
+    N = np.empty((_SIZE + 1, flat.shape[-1]), m.dtype)
+    N[LOW, 1:] = N[HIGH, :-1] = _solve_shared_nodes(flat[LOW:, LOW:])
+    N[LOW, 0] = N[HIGH, -1] = 0  # the outer ends of the outer dummies
     N[_SIZE] = 1  # multiplies the load's column
     for i in reversed(range(LOW)):
-        np.negative(np.einsum("jmc,jmc->mc", system[i, i + 1 :], N[i + 1 :]), out=N[i])
-    return N[:_SIZE]
+        np.einsum("jn,jn->n", flat[i, i + 1 :], N[i + 1 :], out=N[i])
+    return N[:_SIZE].reshape(_SIZE, m.size, -1)
+
+
+def solve_on_mesh(a: Array, width: Array, load: Array, m: Array) -> Array:
+    """Do as `solve_modes` on one mesh, without dummies, whose source is zero past its ends."""
+    zeros = np.zeros((2, 2))
+    drift = np.array([[0, -a[HIGH, -1]], [a[LOW, 0], 0]]) / 2
+    a, load = (np.pad(by_node, [(0, 0), (1, 1)]) for by_node in (a, load))
+    ends = Ends([0, width.size + 1], drift, zeros, zeros)
+    return solve_modes(a, np.pad(width, 1, constant_values=1), load, m, ends)[..., 1:-1]
 
 
 def _assemble(a: Array, width: Array, load: Array, m: Array) -> Array:
@@ -81,41 +96,48 @@ def _assemble(a: Array, width: Array, load: Array, m: Array) -> Array:
     # Where drift swamps diffusion, Galerkin's errors travel upstream undamped. More diffusion in
     # the top Legendre term alone stands in for the terms left out, and stops them.
     diffusion = 1 / width
-    damping = np.sqrt(diffusion**2 + (a / (2 * DEGREE - 1)) ** 2) - diffusion
-    terms = np.concatenate([diffusion[None], damping / 2, a])
+    damping = np.sqrt(diffusion * diffusion + a * a / (2 * DEGREE - 1) ** 2) - diffusion
+    terms = np.concatenate([diffusion[None], damping, a, load])
 
-    system = np.empty((_SIZE, _SIZE + 1, m.size, width.size))
-    system[:, :_SIZE] = (_ASSEMBLY @ terms).reshape(_SIZE, _SIZE, 1, -1)
-    system[:, _SIZE] = -load[:, None]
-    diagonal = system.reshape(-1, m.size, width.size)[:: _SIZE + 2]
-    diagonal += WEIGHTS[:, None, None] * (m[:, None] * width)
+    shared = (_ASSEMBLY @ terms).astype(m.dtype, copy=False)
+    system = shared.reshape(_SIZE, _SIZE + 1, 1, -1).repeat(m.size, axis=2)
+    diagonal = system.reshape(_SIZE * (_SIZE + 1), -1)[:: _SIZE + 2]
+    diagonal += np.dot(WEIGHTS[:, None], (m[:, None] * width).reshape(1, -1))
     return system
 
 
-def _join_cells(system: Array, a: Array, m: Array, ends: Ends) -> tuple[Array, Array]:
-    """Solve the tridiagonal system that links the cells; give N at each one's low and high end."""
-    meshes = ends.cell.size // 2
-    first, last = ends.cell[:meshes], ends.cell[meshes:]
+def _eliminate_inner_nodes(system: Array) -> None:
+    """Run Crout's elimination in every cell and mode at once, up to the cells' two ends.
 
-    # Past an end, take a as constant and S as exponential: the flux through it is then known.
-    outward = np.concatenate([a[LOW].take(first), -a[HIGH].take(last)]) / 2
-    leak = outward + np.sqrt(outward * outward + m[:, None])
-    inflow = ends.source / (leak + ends.decay)
+    Row i is left giving N_i from the nodes after it. The operator is coercive once its columns are
+    scaled by a, so no pivoting is needed.
+    """
+    for i in range(LOW):
+        column, row = system[i:, i], system[i, i + 1 :]
+        if i:
+            column += np.einsum("rkn,kn->rn", system[i:, :i], system[:i, i])
+            row += np.einsum("kn,kcn->cn", system[i, :i], system[:i, i + 1 :])
+        row *= -1 / column[0]
+    ends = system[LOW:, LOW:]
+    ends += np.einsum("rkn,kcn->rcn", system[LOW:, :LOW], system[:LOW, LOW:])
 
-    # One block of unknowns for each mode and mesh, which has one more node than it has cells.
-    cells = a.shape[1]
-    low = np.arange(cells)
-    low += last.searchsorted(low)
-    rows = np.zeros((2, 3, m.size, cells + meshes))
-    rows[..., low] = system
-    (diagonal, above, load), (below, next_diagonal, next_load) = rows
-    diagonal[:, 1:] += next_diagonal[:, :-1]
-    load[:, 1:] += next_load[:, :-1]
-    end_nodes = low.take(ends.cell)
-    end_nodes[meshes:] += 1
-    diagonal[:, end_nodes] += leak
-    load[:, end_nodes] -= inflow
 
-    N = lapack.dgtsv(below.ravel()[:-1], diagonal.ravel(), above.ravel()[:-1], -load.ravel())[3]
-    N = N.reshape(m.size, -1)
-    return N.take(low, axis=1), N.take(low + 1, axis=1)
+def _close(system: Array, m: Array, ends: Ends) -> None:
+    """Put the boundary conditions in the dummy cells."""
+    # Past an end, take a as constant and S as exponential. The flux through it is then known:
+    # photons leak out in proportion to N, and some of those injected outside come in.
+    drift = ends.drift[:, None]
+    leak = drift + np.sqrt(drift * drift + m[:, None])
+    dummy = np.zeros((2, 3, *leak.shape[1:]), m.dtype)
+    dummy[0, 0], dummy[1, 1] = leak
+    dummy[:, 2] = -ends.source[:, None] / (leak + ends.decay[:, None])
+    system[..., ends.dummies] = dummy
+
+
+def _solve_shared_nodes(system: Array) -> Array:
+    """Give N at each node between two cells. The dummies keep the meshes and modes apart."""
+    (low_low, low_high, low_load), (high_low, high_high, high_load) = system
+    diagonal = high_high[:-1] + low_low[1:]
+    load = -(high_load[:-1] + low_load[1:])
+    solve = lapack.zgtsv if system.dtype == complex else lapack.dgtsv
+    return solve(high_low[1:-1], diagonal, low_high[1:-1], load)[3]

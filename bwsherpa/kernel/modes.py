@@ -10,7 +10,7 @@ generating function has a closed form, by that of the Laguerre polynomials:
 
 N_n is the mean of u^n over a positive measure on [0, 1] (u falls from 1 to 0 as a photon ages). So
 any polynomial that follows C(u) there to a given accuracy yields the spectrum to that accuracy.
-Chebyshev's needs about 12 terms where the Taylor series, which is the paper's, needs hundreds.
+Chebyshev's needs about 10 terms where the Taylor series, which is the paper's, needs hundreds.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from numpy.polynomial import chebyshev, legendre, polynomial
 
 from .arrays import Array
 
-TOLERANCE = 3e-6  # on the sum over modes
+TOLERANCE = 2e-6  # on the spectrum, from cutting the sum short
 _MOST = 24  # Chebyshev terms
 _DEEP = 2.5  # k y at u = 0, past which C(u) spans too wide a range for an absolute error bound
 
@@ -111,7 +111,7 @@ class Modes:
         count = min(self._count(depth), _MOST)
         whole = ceil(count)
         series = _TO_SERIES[:whole] @ generating(*self._factors_at_nodes)
-        series[-1] *= count - (whole - 1)  # a mode fades in, so the spectrum has no step
+        series[-1] *= min(8 * (count - (whole - 1)), 1)  # a new mode fades in: no step
         return _TO_POWERS[:whole, :whole] @ series
 
     def _count(self, depth: float) -> float:
@@ -119,7 +119,7 @@ class Modes:
         # Two things slow the series: the singularity at u = -1/q, through the size of its Bernstein
         # ellipse, and the factor exp(-k y). The constants are fitted; a test checks them.
         singularity = 1 + 2 / self.q
-        digits = -log(self.tolerance)
+        digits = -log(10 * self.tolerance)  # the polynomial's error oscillates, and averages down
         ellipse = (digits + 1) / log(singularity + sqrt(singularity**2 - 1))
         return 2.4 + max(ellipse, digits * (0.09 + 0.58 * depth**0.37))
 

@@ -1,13 +1,13 @@
 """From seed photons to the spectrum that leaves the column: eq. 77, summed over modes."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import pairwise
 from math import log
 
 import numpy as np
 
 from .arrays import Array
-from .curve import Curve, Tail
+from .curve import TO_INTEGRAL, Curve, tabulate
 from .elements import HIGH, LOW, NODES, WEIGHTS, Ends, solve_modes
 from .mesh import lay_out
 from .modes import Modes
@@ -22,53 +22,49 @@ def comptonize(
     Each source has a mesh of its own. They share one solve only to save calls into NumPy.
     """
     m = delta * modes.rates(max(weights.size for _, weights in sources))
-    rates = m.tolist()
-    # A mode that is fading in must not move the mesh, so lay it out for a fixed top mode.
-    fastest = rates[0] + 2 * modes.w * delta * 8
+    # Not m[-1]: a mode that is fading in must not move the mesh.
+    slowest, fastest = m.item(0), m.item(0) + 16 * modes.w * delta
+    meshes = [lay_out(seed, delta, slowest, fastest) for seed, _ in sources]
 
-    below = [lay_out(seed, -1, delta, rates[0], fastest) for seed, _ in sources]
-    above = [lay_out(seed, +1, delta, rates[0], fastest) for seed, _ in sources]
-    lefts: list[float] = []
-    rights: list[float] = []
-    for (seed, _), low, high in zip(sources, below, above, strict=True):
-        nodes = [*low.nodes[::-1], log(seed.chi), *high.nodes]
-        lefts += nodes[:-1]
-        rights += nodes[1:]
-    stops = list(accumulate(len(a.nodes) + len(b.nodes) for a, b in zip(below, above, strict=True)))
-    starts = [0, *stops[:-1]]
-
-    left, right = np.array(lefts), np.array(rights)
-    width = right - left
+    # Join the meshes, with a dummy cell of unit width before, between and after them.
+    knots, dummies = [0.0], [0]
+    for mesh in meshes:
+        knots += mesh.knots
+        dummies.append(len(knots) - 1)
+    x = np.array([*knots, 0.0])
+    left, width = x[:-1], x[1:] - x[:-1]
+    width[dummies] = 1
     chi = np.exp(left + NODES[:, None] * width)
+
     source = np.zeros(chi.shape)
     weight = np.zeros((m.size, width.size))
-    lines = []
-    for (seed, weights), low, start, stop in zip(sources, below, starts, stops, strict=True):
-        weight[: weights.size, start:stop] = weights[:, None]
-        edge = start + len(low.nodes)
+    spans = [slice(before + 1, after) for before, after in pairwise(dummies)]
+    for (seed, weights), mesh, cells in zip(sources, meshes, spans, strict=True):
+        weight[: weights.size, cells] = weights[:, None]
+        edge = cells.start + mesh.seed
         if seed.density:
-            cells = slice(edge if seed.edge else start, stop)
-            source[:, cells] = seed.density(chi[:, cells])
+            lit = slice(edge, cells.stop) if seed.edge else cells
+            source[:, lit] = seed.density(chi[:, lit])
         else:
-            lines.append(edge)
-    load = source * (WEIGHTS[:, None] * width)
-    for edge in lines:
-        load[LOW, edge] = 1
+            source[LOW, edge] = 1 / (WEIGHTS.item(LOW) * width.item(edge))  # integrates to 1
 
-    lasts = [stop - 1 for stop in stops]
-    ends = Ends(
-        np.array(starts + lasts),
-        np.array([source[LOW, i] for i in starts] + [source[HIGH, i] for i in lasts]),
-        np.array([side.source_rate for side in below + above]),
-    )
-    N = solve_modes(chi - (3 + delta), width, load, m, ends)
-    N = np.einsum("imc,mc->ic", N, delta * weight)
+    tops = [
+        (mesh.high.drift, source.item(HIGH, cells.stop - 1), mesh.high.source_rate)
+        for mesh, cells in zip(meshes, spans, strict=True)
+    ]
+    bottoms = [
+        (mesh.low.drift, source.item(LOW, cells.start), mesh.low.source_rate)
+        for mesh, cells in zip(meshes, spans, strict=True)
+    ]
+    none = (0.0, 0.0, 0.0)
+    ends = Ends(dummies, *np.array([[none, *tops], [*bottoms, none]]).transpose(2, 0, 1))
 
-    curves = []
-    for low, high, start, stop in zip(below, above, starts, stops, strict=True):
-        knots = np.array([*lefts[start:stop], rights[stop - 1]]) + log(kT)
-        first, last = max(N.item(LOW, start), 0.0), max(N.item(HIGH, stop - 1), 0.0)
-        low_tail = Tail(knots.item(0), -1, first / low.rate, low.rate, low.bend)
-        high_tail = Tail(knots.item(-1), +1, last / high.rate, high.rate, high.bend)
-        curves.append(Curve(knots, N[:, start:stop], low_tail, high_tail))
-    return curves
+    N = solve_modes(chi - (3 + delta), width, source * WEIGHTS[:, None] * width, m, ends)
+    N = delta * np.einsum("imc,mc->ic", N, weight)
+
+    x += log(kT)
+    table = tabulate(left, width, N * width, TO_INTEGRAL)
+    return [
+        Curve(x[cells.start : cells.stop + 1], N[:, cells], table[:, cells], mesh.low, mesh.high)
+        for mesh, cells in zip(meshes, spans, strict=True)
+    ]

@@ -112,7 +112,7 @@ def solve_layer(
     radius: float,
     height: float,
 ) -> Spectrum:
-    """Solve for the cyclotron source's photons, all injected at `height` times the sonic point's."""
+    """Solve for the cyclotron source's photons, injected at `height` times the sonic point's."""
     s = derive(xi, delta, B, Mdot, Te, r0, mass, radius)
     modes = Modes(s.xi, s.alpha)
     with np.errstate(under="ignore"):
