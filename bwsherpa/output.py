@@ -13,6 +13,7 @@ from bwsherpa.errors import InputError
 __all__: list[str] = []
 
 MANIFEST_FORMAT = 1
+_MANIFEST = ".bwsherpa-{}.json"
 _SCRATCH = ".bwsherpa-partial-"
 
 
@@ -51,12 +52,14 @@ def output_folder(
     new.mkdir(parents=True)
     try:
         yield new
-        manifest = f".bwsherpa-{kind}.json"
+        manifest = _MANIFEST.format(kind)
         names = sorted(entry.name for entry in new.iterdir())
         (new / manifest).write_text(json.dumps({"format": MANIFEST_FORMAT, "files": names}))
         check_output(folder, overwrite=overwrite)  # another run may have finished meanwhile
         if folder.is_dir():
-            _exchange(folder, new, old, [*names, manifest], _listed(folder / manifest))
+            listed = _manifest(folder / manifest)
+            earlier = [p.name for p in folder.iterdir() if p.name in listed and p.is_file()]
+            _exchange(folder, new, old, [*names, manifest], earlier)
         else:
             folder.parent.mkdir(parents=True, exist_ok=True)
             new.rename(folder)
@@ -76,15 +79,30 @@ def replace_file(path: Path, text: str) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def is_whole(folder: Path, *, kind: str) -> bool:
+    """Does the folder still hold every file of a result of this kind?"""
+    names = _manifest(folder / _MANIFEST.format(kind))
+    return bool(names) and all((folder / name).exists() for name in names)
+
+
+def sweep(folder: Path) -> None:
+    """Remove the unfinished output of killed runs. Only for a folder that no other run uses."""
+    for scratch in [*folder.glob(f"{_SCRATCH}*"), *folder.glob(f"*/{_SCRATCH}*")]:
+        if folder.resolve() not in scratch.resolve().parents:  # reached through a link
+            continue
+        if scratch.is_file():
+            scratch.unlink()
+        elif not (scratch / "old").exists():
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
 def _nearest_existing(folder: Path) -> Path:
     return next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
 
 
-def _listed(manifest: Path) -> list[str]:
-    """Name the files of the earlier result; only what really is in that folder can count."""
+def _manifest(path: Path) -> list[str]:
     try:
-        files = json.loads(manifest.read_text())["files"]
-        return [p.name for p in manifest.parent.iterdir() if p.name in files and p.is_file()]
+        return [str(name) for name in json.loads(path.read_text())["files"]]
     except (OSError, ValueError, KeyError, TypeError):
         return []
 

@@ -114,7 +114,7 @@ def simulate(
             spectra=tuple(files.absolute(out) / f"{s.name.lower()}.pha" for s in setups),
             parameters=sky.values | truth,
             source=sky.source,
-            line_shape=sky.line_shape,
+            line_shape=sky.model.line_shape,
             exposure=exposure,
             seed=seed,
             approximate_response="APPROX" in setups[0].keywords,
