@@ -1,0 +1,110 @@
+"""Exposure, responses, grouping and band of one spectrum, folded into a single matrix."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .statistics import Array, ChiSquare, Poisson, Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """One spectrum in plain arrays: ``matrix @ photons`` is the counts expected in each group.
+
+    ``photons`` is in photons/(cm2 s) in the bins from ``lo`` to ``hi`` (keV, ascending).
+    """
+
+    name: str
+    lo: Array
+    hi: Array
+    matrix: Any  # dense, or sparse when that is faster
+    statistic: Statistic
+    group_lo: Array
+    group_hi: Array
+    exposure: float
+    band: tuple[float, float]  #: as asked for, but inside the response's energies
+
+
+def fold(data: Any, name: str, statistic: str, band: tuple[float, float]) -> Folded:
+    """Fold a Sherpa ``DataPHA`` for ``statistic``: chi2, cstat or wstat.
+
+    For chi2 the caller has already subtracted any background.
+    """
+    arf, rmf = data.get_response()
+    area = np.ones(rmf.energ_lo.size) if arf is None else np.asarray(arf.specresp, dtype=float)
+    matrix = _grouping(data) @ _redistribution(rmf) @ sparse.diags_array(area * data.exposure)
+
+    # Photons that reach no noticed channel need never be computed.
+    lo, hi = (np.asarray(edge, dtype=float) for edge in (rmf if arf is None else arf).get_indep())
+    used = np.flatnonzero((abs(matrix).sum(axis=0) > 0) & (hi > lo))
+    used = used[np.argsort(lo[used], kind="stable")]
+
+    return Folded(
+        name=name,
+        lo=lo[used],
+        hi=hi[used],
+        matrix=fastest(sparse.csr_array(matrix)[:, used]),
+        statistic=_statistic(data, statistic),
+        group_lo=np.asarray(data.apply_filter(rmf.e_min, data._min), dtype=float),
+        group_hi=np.asarray(data.apply_filter(rmf.e_max, data._max), dtype=float),
+        exposure=float(data.exposure),
+        band=(max(band[0], float(lo.min()), 1e-3), min(band[1], float(hi.max()))),
+    )
+
+
+def fastest(matrix: Any) -> Any:
+    """Return the matrix in whichever storage multiplies faster."""
+    if not sparse.issparse(matrix):
+        return np.ascontiguousarray(matrix)
+    if matrix.nnz > 0.1 * matrix.shape[0] * matrix.shape[1]:
+        return np.ascontiguousarray(matrix.toarray())
+    return sparse.csr_array(matrix)
+
+
+def _redistribution(rmf: Any) -> Any:
+    """Return the RMF as a sparse matrix of channels by energies."""
+    lengths = np.asarray(rmf.n_chan, dtype=np.int64)
+    ends = np.concatenate([[0], np.cumsum(lengths)])
+    first = np.asarray(rmf.f_chan, dtype=np.int64) - int(rmf.offset)
+    channels = np.repeat(first - ends[:-1], lengths) + np.arange(ends[-1])
+    columns = ends[np.concatenate([[0], np.cumsum(np.asarray(rmf.n_grp, dtype=np.int64))])]
+    values = np.asarray(rmf.matrix, dtype=float)[: ends[-1]]
+    return sparse.csc_array((values, channels, columns), (rmf.detchans, rmf.energ_lo.size))
+
+
+def _grouping(data: Any) -> Any:
+    """Return the matrix that scales channels by AREASCAL and sums them into noticed groups."""
+    index = np.arange(data.channel.size, dtype=float)
+    first = data.apply_filter(index, data._min).astype(int)
+    last = data.apply_filter(index, data._max).astype(int)
+    channels = np.concatenate([np.arange(a, b + 1) for a, b in zip(first, last, strict=True)])
+    groups = np.repeat(np.arange(first.size), last - first + 1)
+    scale = np.broadcast_to(1.0 if data.areascal is None else data.areascal, index.shape)
+    return sparse.csc_array((scale[channels], (groups, channels)), (first.size, index.size))
+
+
+def _statistic(data: Any, name: str) -> Statistic:
+    if name == "chi2":
+        net, error, systematic = data.to_fit(np.sqrt)
+        if systematic is not None:
+            error = np.hypot(error, systematic)
+        # Like Sherpa's chi2datavar, give a group with no counts an error of one.
+        return ChiSquare(np.asarray(net, dtype=float), np.where(error == 0, 1.0, error))
+
+    counts = np.asarray(data.apply_filter(data.counts), dtype=float)
+    if name == "cstat":
+        return Poisson(counts)
+
+    def reach(region: Any) -> Array:
+        """Exposure times area, with Sherpa's mid-range value of a scale that varies in a group."""
+        product = np.full(counts.size, float(region.exposure))
+        for scale in (region.backscal, region.areascal):
+            if scale is not None:
+                product *= data.apply_filter(scale * np.ones(data.channel.size), data._middle)
+        return product
+
+    background = data.get_background()
+    measured = np.asarray(data.apply_filter(background.counts), dtype=float)
+    return Poisson(counts, measured, reach(data) / reach(background))

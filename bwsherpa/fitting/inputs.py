@@ -1,0 +1,163 @@
+"""Load the spectra of a fit, choose each one's statistic, and record where they came from."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..errors import InputError
+from .folding import Folded, fold
+from .options import FitOptions
+from .statistics import Poisson
+
+if TYPE_CHECKING:
+    from .observations import Observation
+
+ROLES = ("path", "rmf", "arf", "background")
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Input:
+    """One spectrum: folded, described for fit.json, and what the user should know about it."""
+
+    folded: Folded
+    record: Record
+    warnings: tuple[str, ...]
+
+
+def load_inputs(spectra: Sequence[str | os.PathLike[str]], options: FitOptions) -> list[Input]:
+    """Load each spectrum with its share of the options."""
+    from .observations import load_observation
+
+    if not spectra:
+        raise InputError("no spectrum is given")
+    keywords = [options.for_spectrum(index, len(spectra)) for index in range(len(spectra))]
+    inputs: list[Input] = []
+    for path, given in zip(spectra, keywords, strict=True):
+        observation = load_observation(path, **given)
+        loaded = prepare(observation, choose_statistic(observation, options.stat))
+        if any(_overlap(loaded, earlier) for earlier in inputs):
+            raise InputError(f"{observation.path}: the same data are given twice")
+        inputs.append(loaded)
+    return inputs
+
+
+def choose_statistic(observation: "Observation", wanted: str) -> str:
+    """Return chi2, cstat or wstat. ``wanted`` may also be auto or poisson."""
+    has_background = bool(observation.data.background_ids)
+    likelihood = "wstat" if has_background else "cstat"
+    if wanted == "auto":
+        plain_counts = observation.poisson and observation.data.syserror is None
+        return likelihood if plain_counts else "chi2"
+    if wanted == "chi2":
+        return wanted
+    if not observation.poisson:
+        raise InputError(
+            f"{observation.path}: it or its background holds rates or net counts, "
+            f"which --stat {wanted} cannot fit; use --stat chi2"
+        )
+    # As in XSPEC, cstat with a background means wstat: ignoring it would bias the fit.
+    return likelihood
+
+
+def prepare(observation: "Observation", statistic: str) -> Input:
+    """Fold an observation for a statistic. For chi2, this subtracts its background."""
+    data = observation.data
+    if statistic == "chi2" and data.background_ids:
+        data.subtract()
+    folded = fold(data, observation.instrument, statistic, observation.band)
+    record = {
+        "instrument": observation.instrument,
+        "telescope": observation.telescope,
+        "statistic_name": statistic,
+        "groups": int(folded.group_lo.size),
+        "exposure": folded.exposure,
+        "simulated": observation.simulated,
+        "approximate_response": observation.approximate_response,
+        "arguments": observation.arguments(),
+        "files": {
+            role: {"path": str(path), "sha256": _digest(path)}
+            for role in ROLES
+            if (path := getattr(observation, role)) is not None
+        },
+    }
+    notes = (f"{observation.path.name}: {note}" for note in _cautions(observation, folded))
+    return Input(folded, record, (*observation.warnings, *notes))
+
+
+def reload(record: Record, folder: Path | None, ways: Mapping[str, str | None]) -> Folded:
+    """Fold a recorded spectrum again, refusing files that have changed since.
+
+    A file that has moved together with the result ``folder`` is found by its `relative` way.
+    """
+    from .observations import load_observation
+
+    arguments = dict(record["arguments"])
+    for role, file in record["files"].items():
+        places = [Path(file["path"])]
+        if folder is not None and (way := ways.get(role)):
+            places.append(folder / way)
+        present = [place for place in places if place.is_file()]
+        if not present:
+            raise InputError(f"{file['path']}: this input of the fit is missing")
+        same = next((place for place in present if _digest(place) == file["sha256"]), None)
+        if same is None:
+            raise InputError(f"{present[0]}: this input has changed since the fit; fit again")
+        arguments[role] = str(same.resolve()) + arguments[role].removeprefix(file["path"])
+    return prepare(load_observation(**arguments), record["statistic_name"]).folded
+
+
+def relative(record: Record, folder: Path) -> dict[str, str | None]:
+    """Return the way from a result folder to each of a spectrum's files."""
+    ways: dict[str, str | None] = {}
+    for role, file in record["files"].items():
+        try:
+            ways[role] = os.path.relpath(file["path"], folder.resolve())
+        except ValueError:  # on another Windows drive
+            ways[role] = None
+    return ways
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _overlap(one: Input, other: Input) -> bool:
+    """Are these the same spectrum in overlapping bands? That would count its photons twice."""
+    (a, first), (b, second) = ((i.record, i.record["arguments"]) for i in (one, other))
+    same = a["files"]["path"] == b["files"]["path"] and first["row"] == second["row"]
+    return same and max(first["band"][0], second["band"][0]) < min(
+        first["band"][1], second["band"][1]
+    )
+
+
+def _cautions(observation: "Observation", folded: Folded) -> list[str]:
+    """Say where the statistic does not suit the data."""
+    data, statistic, notes = observation.data, folded.statistic, []
+    if not isinstance(statistic, Poisson):
+        counts = data.apply_filter(data.counts)
+        if data.staterror is None and (few := int(np.sum(counts < 15))) > 0.02 * counts.size:
+            notes.append(
+                f"{few} of {counts.size} groups have under 15 counts, which biases chi2; "
+                "use --min-counts 25 or more, or --stat poisson"
+            )
+        return notes
+
+    if data.syserror is not None:
+        notes.append(f"{statistic.name} ignores its systematic errors; --stat chi2 uses them")
+    if statistic.background is not None:
+        background = uniform_filter1d(statistic.background, 21)
+        matters = background * statistic.scale > 0.1 * uniform_filter1d(statistic.counts, 21)
+        if (few := int(np.sum(matters & (background < 2)))) > 0.05 * background.size:
+            notes.append(
+                f"in {few} of {background.size} groups the background matters but has under 2 "
+                "counts, which biases wstat; group more coarsely with --min-counts"
+            )
+    return notes

@@ -1,0 +1,211 @@
+"""The result of a fit, and its folder."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from astropy.table import Table
+
+from ..constraints import Column
+from ..errors import InputError
+from ..output import output_folder
+from ..parameters import COLUMN, NORMS
+from . import inputs, report, tables
+from .estimates import Balance, Estimate, Minimum
+from .options import FitOptions
+from .problem import Problem
+from .script import sherpa_script
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["FitResult"]
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FitResult:
+    """What `fit` found. Print it for the full report, and read its ``warnings``."""
+
+    statistic: float
+    statistic_name: str  #: chi2, cstat or wstat; joined by + if the spectra differ
+    dof: int
+    p_value: float  #: the chance of so large a statistic if the model is right
+    parameters: dict[str, Estimate]
+    derived: dict[str, Estimate]
+    warnings: tuple[str, ...]
+    assumptions: dict[str, bool]  #: whether each of the model's holds at the best fit
+    minima: tuple[Minimum, ...]  #: the best fit, then separate ones that are about as good
+    balance: Balance | None
+    flux_band: tuple[float, float]  #: keV
+    inputs: tuple[dict[str, Any], ...]  #: each spectrum's files, selection and statistic
+    options: FitOptions
+    versions: dict[str, str]
+
+    # Where the files were last seen from, and the data if they are in memory.
+    _folder: Path | None = field(default=None, compare=False)
+    _relative: tuple[dict[str, str | None], ...] = field(default=(), compare=False)
+    _loaded: list[Problem] = field(default_factory=list, compare=False)
+
+    @property
+    def reduced_statistic(self) -> float:
+        """The statistic over the degrees of freedom."""
+        return self.statistic / self.dof
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the spectra is a simulation."""
+        return any(record["simulated"] for record in self.inputs)
+
+    @property
+    def approximate_response(self) -> bool:
+        """Whether any of the responses is one of the approximate ones."""
+        return any(record["approximate_response"] for record in self.inputs)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The best value of every parameter."""
+        return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    @property
+    def column(self) -> Column:
+        """The fitted column. Unlike that in ``derived``, its luminosity is without the lines."""
+        return Column(**{name: self.parameters[name].value for name in (*COLUMN, *NORMS)})
+
+    def table(self) -> Table:
+        """Return the parameters and derived quantities as an astropy table."""
+        return tables.table(self)
+
+    def plot(self) -> "Figure":
+        """Return a figure of the data, model, components and residuals.
+
+        A loaded result reads its spectra again for this, which needs Sherpa.
+        """
+        from .figure import figure
+
+        return figure(self, self._problem())
+
+    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write fit.json, fit.png, fit.pdf, fit.ecsv, fit.tex, fit.txt and sherpa_fit.py.
+
+        The folder gets all of them or none. Unless ``overwrite``, it must be new or empty.
+        """
+        target = Path(out).expanduser()
+        with output_folder(out, kind="fit", overwrite=overwrite) as folder:
+            stored = self.to_dict()
+            stored["relative_paths"] = [inputs.relative(record, target) for record in self.inputs]
+            texts = {
+                "fit.json": json.dumps(stored, indent=2, allow_nan=False),
+                "fit.txt": str(self),
+                "fit.tex": tables.latex(self),
+                "sherpa_fit.py": sherpa_script(self),
+            }
+            for name, text in texts.items():
+                (folder / name).write_text(text + "\n", encoding="utf-8")
+            self.table().write(folder / "fit.ecsv")
+            figure = self.plot()
+            figure.savefig(folder / "fit.png", dpi=150)
+            figure.savefig(folder / "fit.pdf", metadata={"CreationDate": None})
+        return target
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a result from its folder or its fit.json. This needs neither Sherpa nor the data."""
+        file = Path(path).expanduser()
+        file = file / "fit.json" if file.is_dir() else file
+        try:
+            stored = json.loads(file.read_bytes())
+        except OSError as error:
+            raise InputError(f"{file}: no fit can be read: {error.strerror}") from None
+        except ValueError:
+            raise InputError(f"{file}: not a fit's result: it is not valid JSON") from None
+        version = stored.get("format") if isinstance(stored, dict) else None
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(f"{file}: its format, {version}, needs a newer bwsherpa")
+        try:
+            result = cls._from_dict(stored)
+            relative = tuple(stored.get("relative_paths", ()))
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            what = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"{file}: not a fit's result: {what}") from None
+        return replace(result, _folder=file.resolve().parent, _relative=relative)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what fit.json holds."""
+        stored = {
+            "format": FORMAT,
+            "simulated": self.simulated,
+            "approximate_response": self.approximate_response,
+            "statistic": self.statistic,
+            "statistic_name": self.statistic_name,
+            "dof": self.dof,
+            "p_value": self.p_value,
+            "warnings": self.warnings,
+            "parameters": {name: asdict(each) for name, each in self.parameters.items()},
+            "derived": {name: asdict(each) for name, each in self.derived.items()},
+            "flux_band": self.flux_band,
+            "assumptions": self.assumptions,
+            "balance": self.balance and asdict(self.balance),
+            "minima": [asdict(minimum) for minimum in self.minima],
+            "inputs": self.inputs,
+            "options": self.options.to_dict(),
+            "versions": self.versions,
+        }
+        return json.loads(json.dumps(stored))
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> Self:
+        def estimates(group: str) -> dict[str, Estimate]:
+            return {
+                name: Estimate(**each | {"limits": each["limits"] and tuple(each["limits"])})
+                for name, each in stored[group].items()
+            }
+
+        if stored["format"] != FORMAT:
+            raise ValueError(f"its format is {stored['format']!r}")
+        balance = stored["balance"]
+        if balance:
+            balance = Balance(**balance | {"unbalanced": Minimum(**balance["unbalanced"])})
+        plain = ("statistic", "statistic_name", "dof", "p_value", "assumptions", "versions")
+        return cls(
+            **{name: stored[name] for name in plain},
+            parameters=estimates("parameters"),
+            derived=estimates("derived"),
+            warnings=tuple(stored["warnings"]),
+            minima=tuple(Minimum(**minimum) for minimum in stored["minima"]),
+            balance=balance,
+            flux_band=tuple(stored["flux_band"]),
+            inputs=tuple(stored["inputs"]),
+            options=FitOptions(**stored["options"]),
+        )
+
+    def _problem(self) -> Problem:
+        """Return the fit's problem, from its files if need be, which must not have changed."""
+        if not self._loaded:
+            relative = self._relative or ({},) * len(self.inputs)
+            pairs = zip(self.inputs, relative, strict=True)
+            spectra = [inputs.reload(record, self._folder, paths) for record, paths in pairs]
+            self._loaded.append(Problem.build(spectra, self.options))
+        return self._loaded[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_loaded": []}  # the matrices are large, and can be folded again
+
+    def __str__(self) -> str:
+        return report.text(self)
+
+    def __repr__(self) -> str:
+        fit = f"{self.statistic_name} {self.statistic:.2f} for {self.dof} degrees of freedom"
+        return f"<FitResult: {fit}, {len(self.warnings)} warnings>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def load_problem(fit: FitResult | str | os.PathLike[str]) -> tuple[FitResult, Problem]:
+    """Return a result, or that in a folder, with its problem. Changed inputs are refused."""
+    result = fit if isinstance(fit, FitResult) else FitResult.load(fit)
+    return result, result._problem()

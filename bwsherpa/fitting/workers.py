@@ -1,0 +1,85 @@
+"""Independent tasks on several cores, with the same results for any number of them."""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
+
+import loky
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+_CHUNKS_EACH = 6  # enough to even out the load; the shared object travels with every chunk
+_IDLE_SECONDS = 60  # after which the workers of a killed parent leave
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Workers:
+    """A context that runs tasks in ``count`` processes, or in this one if ``count`` is 1.
+
+    Unlike multiprocessing, loky never runs the user's script again, so that needs no
+    ``__main__`` guard. BLAS keeps to one thread throughout, as its rounding depends on the number.
+    """
+
+    def __init__(self, count: int | None = None, *, progress: bool = False) -> None:
+        self.count = count or loky.cpu_count()
+        self._progress = progress
+        self._pool: Any = None
+        self._bar: Any = None
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(threadpool_limits(1))
+        if self.count > 1:
+            self._pool = loky.ProcessPoolExecutor(
+                self.count, timeout=_IDLE_SECONDS, env=_ONE_THREAD
+            )
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._close_bar()
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=kind is not None)
+        self._stack.close()
+
+    def stage(self, title: str, tasks: int) -> None:
+        """Start a progress bar for about this many tasks."""
+        self._close_bar()
+        if self._progress:
+            self._bar = tqdm(
+                desc=title,
+                total=tasks,
+                mininterval=0.2 if sys.stderr.isatty() else 5,  # spare the log files
+                bar_format="{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}",
+            )
+
+    def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list:
+        """Return ``function(shared, task)`` for each task, in order."""
+        if self._pool is None:
+            chunks: Any = ([function(shared, task)] for task in tasks)
+        else:
+            size = max(1, len(tasks) // (_CHUNKS_EACH * self.count))
+            futures = [
+                self._pool.submit(_run, function, shared, tasks[first : first + size])
+                for first in range(0, len(tasks), size)
+            ]
+            chunks = (future.result() for future in futures)
+        results = []
+        for chunk in chunks:
+            results += chunk
+            if self._bar is not None:
+                self._bar.total = max(self._bar.total, self._bar.n + len(chunk))
+                self._bar.update(len(chunk))
+        return results
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.total = self._bar.n or self._bar.total
+            self._bar.close()
+            self._bar = None
+
+
+def _run(function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list:
+    return [function(shared, task) for task in tasks]
