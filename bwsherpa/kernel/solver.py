@@ -22,8 +22,9 @@ def comptonize(
     Each source has a mesh of its own. They share one solve only to save calls into NumPy.
     """
     m = delta * modes.rates(max(weights.size for _, weights in sources))
-    # Not m[-1]: a mode that is fading in must not move the mesh.
-    slowest, fastest = m.item(0), m.item(0) + 16 * modes.w * delta
+    # Not m[-1]: in the usual short sum, a mode that is fading in must not move the mesh.
+    slowest = m.item(0)
+    fastest = slowest + 2 * modes.w * delta * max(8, m.size - 8)
     meshes = [lay_out(seed, delta, slowest, fastest) for seed, _ in sources]
 
     # Join the meshes, with a dummy cell of unit width before, between and after them.
@@ -59,7 +60,14 @@ def comptonize(
     none = (0.0, 0.0, 0.0)
     ends = Ends(dummies, *np.array([[none, *tops], [*bottoms, none]]).transpose(2, 0, 1))
 
-    N = solve_modes(chi - (3 + delta), width, source * WEIGHTS[:, None] * width, m, ends)
+    load = source * WEIGHTS[:, None] * width
+    N = solve_modes(chi - (3 + delta), width, load, m, ends)
+
+    # Where photons barely escape, rounding leaves the slowest mode's size uncertain by 1e-10, which
+    # spoils numerical derivatives. The equations imply m integral(N) = integral(S): restore that.
+    injected, escaping = load.sum(axis=0).tolist(), (WEIGHTS @ N[:, 0] * width).tolist()
+    for cells in spans:
+        weight[0, cells] *= sum(injected[cells]) / (slowest * sum(escaping[cells]))
     N = delta * np.einsum("imc,mc->ic", N, weight)
 
     x += log(kT)
