@@ -1,0 +1,165 @@
+"""Transport in energy, summed over ages: the kernel's solver on a mesh refined for the answer.
+
+A curve exp(-nu t) in age gives the spectrum delta N, where N solves the kernel's energy equation
+with m = delta nu. Any other curve is a sum of these, with the weights of `exponentials.fit`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import exp, hypot, log, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from ..kernel.arrays import Array
+from ..kernel.elements import DEGREE, LOW, NODES, WEIGHTS, solve_on_mesh
+from . import cells
+from .depth import Depths
+from .exponentials import ENVELOPE, RATES, Fit, fit
+
+_TOLERANCE = 3e-7  # on the last terms of the series in a cell
+_FLOOR = 1e-17  # of the peak
+_DEEPEST = 120  # e-folds of a tail; beyond them the answer is given as zero
+_MOST_CELLS = 1200  # added by refinement
+_BLOCK = 3000  # rates times cells in one call of the solver, to stay in the cache
+
+
+class Seeds(NamedTuple):
+    """The energies at which photons are injected, in x = ln(energy / reference)."""
+
+    reference: float  # keV
+    edges: Array  # of cells on which `density` is smooth; a line is the one edge x = 0
+    density: Callable[[Array], Array] | None  # [point] -> [term, point], photons per unit x
+
+    @classmethod
+    def line(cls, energy: float) -> "Seeds":
+        return cls(energy, np.zeros(1), None)
+
+
+class Answer(NamedTuple):
+    """Photons per unit ln(energy), an estimate of its error, and the peak of its own spectrum."""
+
+    value: Array
+    error: Array
+    peak: Array
+
+
+@dataclass(frozen=True)
+class Energies:
+    """Transport in energy, for electrons of temperature `Te` (keV)."""
+
+    depths: Depths
+    delta: float
+    Te: float
+    seeds: Seeds
+
+    def solve(self, curves: Array, which: NDArray[np.intp], energy: Array) -> Answer:
+        """Give the spectrum of curve `which` at each positive energy.
+
+        `curves` is [term, curve, age]; each term of the seeds has its own, and they are summed.
+        """
+        x = np.log(energy / self.seeds.reference)
+        wanted = np.unique(x)
+        fitted = fit(curves)
+        below, above = self._tail(-1, wanted[0]), self._tail(+1, wanted[-1])
+        edges = np.concatenate([below[::-1], self.seeds.edges, above])
+        most = edges.size + _MOST_CELLS
+        while True:
+            value, misfit, magnitude = self._on_mesh(edges, fitted)
+            series = cells.TO_SERIES @ value
+            left_out = np.abs(series[:, DEGREE]) + np.abs(series[:, DEGREE - 1]) / 10
+            peak = value.max(axis=(1, 2))
+            allowed = _TOLERANCE * np.abs(value).min(axis=1) + misfit + 1e-14 * magnitude
+            excess = (left_out / (allowed + _FLOOR * peak[:, None] + 1e-300)).max(axis=0)
+            finer = self._refine(edges, excess, wanted)
+            if not edges.size < finer.size < most:
+                break
+            edges = finer
+
+        width = np.diff(edges)
+        rounding = 1e-14 * (1 + np.max(1 / (width * (1 + np.abs(self._drift(edges[1:]))))))
+        error = left_out + misfit + rounding * magnitude
+        cell = np.clip(np.searchsorted(edges, x) - 1, 0, width.size - 1)
+        within = (edges[0] <= x) & (x <= edges[-1])
+        position = np.clip(2 * (x - edges[cell]) / width[cell] - 1, -1, 1)
+        values = legendre.legval(position, series[which, :, cell].T, tensor=False)
+        return Answer(within * np.maximum(values, 0), within * error[which, cell], peak[which])
+
+    def _drift(self, x: Array) -> Array:
+        """Give the kernel's a = chi - 3 - delta: recoil against heating and compression."""
+        return self.seeds.reference / self.Te * np.exp(x) - 3 - self.delta
+
+    def _tail(self, direction: int, furthest: float) -> Array:
+        """Lay edges out from the seeds, until the mesh's end can't be felt at `furthest`."""
+        start = x = float(self.seeds.edges[-1 if direction > 0 else 0])
+        turnover = 3 + self.delta
+        x_turnover = log(turnover * self.Te / self.seeds.reference)
+        m = self.delta * self.depths.slowest
+        edges, folds, clearance = [], 0.0, 0.0
+        while folds < _DEEPEST and min(folds, clearance) < 25:
+            half = direction * turnover * (exp(x - x_turnover) - 1) / 2
+            root = sqrt(half**2 + m)
+            decay = half + root if half > 0 else m / (root - half)
+            near_turnover = 2 / (abs(x - x_turnover) + 1 / sqrt(turnover))
+            near_seeds = 1 / (abs(x - start) + 0.05)
+            width = 1 / hypot(decay / 1.1, near_turnover, near_seeds, 0.3)
+            clearance += 2 * root * width if direction * (x - furthest) >= 0 else 0.0
+            folds += decay * width
+            x += direction * width
+            edges.append(x)
+        return np.array(edges)
+
+    def _on_mesh(self, edges: Array, fitted: Fit) -> tuple[Array, Array, Array]:
+        """Give the spectra as [curve, node, cell], and two bounds on them as [curve, cell].
+
+        The first is what the fit's misfit can do; the second is the size of the terms summed.
+        """
+        width = np.diff(edges)
+        a = self._drift(edges[:-1] + width * NODES[:, None])
+        m: NDArray[Any] = self.delta * (self.depths.slowest + 2 * self.depths.w * RATES)
+        envelope = fit(ENVELOPE).weights
+        count = fitted.misfit.shape[1]
+        value = np.zeros((count, NODES.size, width.size))
+        misfit, magnitude = np.zeros((2, count, width.size))
+        step = max(_BLOCK // width.size, 1)
+        for load, weights, missed in zip(self._loads(edges), *fitted, strict=True):
+            blocks = (m[i : i + step] for i in range(0, m.size, step))
+            N = np.concatenate([solve_on_mesh(a, width, load, b) for b in blocks], axis=1)
+            value += np.tensordot(weights, N, (1, 1)).real
+            misfit += np.outer(missed, np.abs((envelope @ N).real).max(axis=0))
+            magnitude += np.abs(weights) @ np.abs(N).max(axis=0)
+        return self.delta * value, self.delta * misfit, self.delta * magnitude
+
+    def _loads(self, edges: Array) -> Array:
+        """Give the kernel's load for each term, as [term, node, cell]."""
+        x = cells.nodes(edges)
+        load = np.zeros((1, *x.shape))
+        if self.seeds.density is None:
+            load[0, LOW, np.searchsorted(edges, 0.0)] = 1
+            return load
+        inside = (edges[:-1] >= self.seeds.edges[0]) & (edges[1:] <= self.seeds.edges[-1])
+        density = self.seeds.density(x[:, inside].ravel())
+        load = load.repeat(len(density), axis=0)
+        load[..., inside] = density.reshape(len(density), NODES.size, -1)
+        return load * WEIGHTS[:, None] * np.diff(edges)
+
+    def _refine(self, edges: Array, excess: Array, wanted: Array) -> Array:
+        """Split the cells whose error is in `excess` of what is allowed.
+
+        At the injection point no cell is thin enough, so stop well short of the nearest energy that
+        is `wanted`.
+        """
+        low, width = edges[:-1], np.diff(edges)
+        padded = np.concatenate([[-np.inf], wanted, [np.inf]])
+        i = np.searchsorted(padded, low)
+        distance = np.minimum(low - padded[i - 1], padded[i] - edges[1:])
+        thinnest = np.clip(distance / 64, 2e-7, 1e-3) / (1 + np.abs(self._drift(low)) / 10)
+        halve = (excess > 1) & (width > thinnest)
+        quarter = halve & (excess > 100) & (width > 2 * thinnest)
+        new = [
+            (low + width * f)[split]
+            for f, split in [(0.5, halve), (0.25, quarter), (0.75, quarter)]
+        ]
+        return np.unique(np.concatenate([edges, *new]))
