@@ -1,4 +1,4 @@
-"""Measures of the kernel's quality. The tests apply them to a few columns, the benchmarks to many."""
+"""Measures of the kernel's quality: the tests apply them to a few columns, benchmarks to many."""
 
 import json
 from itertools import product
