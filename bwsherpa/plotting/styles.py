@@ -26,6 +26,7 @@ STYLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
         "bremsstrahlung": MappingProxyType(style(0) | {"linewidth": 2.2}),
         "cyclotron": MappingProxyType(style(1)),
         "blackbody": MappingProxyType(style(2)),
+        "layer": MappingProxyType(style(3)),
     }
 )
 
