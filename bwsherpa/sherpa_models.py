@@ -237,14 +237,21 @@ def save_all(
     """Write Sherpa's ``save_all`` script, with the lines that it needs to find these models."""
     if outfile is not None and not clobber and os.path.exists(outfile):
         raise IOErr("filefound", os.fspath(outfile))
-    script = io.StringIO()
-    script.write("import bwsherpa.sherpa_models\nbwsherpa.sherpa_models.register()\n")
-    _session(session).save_all(script)
+    session, body = _session(session), io.StringIO()
+    session.save_all(body)
+    script = "import bwsherpa.sherpa_models\nbwsherpa.sherpa_models.register()\n" + body.getvalue()
+    # Sherpa's script sets a value before its limits, which fails if the user has widened them.
+    for name in session.list_model_components():
+        for par in session.get_model_component(name).pars:
+            if isinstance(par, _Parameter) and not par.default_min <= par.val <= par.default_max:
+                first = f"\n{par.fullname}.default_val"
+                widen = f"\n{par.fullname}.set(min={par.hard_min}, max={par.hard_max})"
+                script = script.replace(first, widen + first)
     if outfile is None:
-        sys.stdout.write(script.getvalue())
+        sys.stdout.write(script)
     else:
         with open(outfile, "w", encoding="utf-8") as file:
-            file.write(script.getvalue())
+            file.write(script)
 
 
 def paper_model(name: str) -> Any:
