@@ -7,6 +7,7 @@ Each subcommand is a module with ``add_parser(subparsers)``, which returns its p
 import argparse
 import importlib
 import importlib.util
+import io
 import os
 import signal
 import sys
@@ -53,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Wrong options and ``--help`` raise `SystemExit`, as in any argparse program.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser().parse_args(argv)
         status = args.run(args) or 0

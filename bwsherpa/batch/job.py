@@ -1,0 +1,84 @@
+"""Fit one row, on whichever machine, and remember that it is done.
+
+A row's receipt, in the hidden folder `RECEIPTS`, holds a hash of all that went into its fit and
+one of the fit.json that came out. It is written last, so a kill can only cause a second fit.
+"""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bwsherpa import __version__
+from bwsherpa.errors import InputError, one_line
+from bwsherpa.fitting.options import FitOptions
+from bwsherpa.ogip import files
+from bwsherpa.ogip.companions import locate
+from bwsherpa.ogip.spectra import read_pha, split_row
+from bwsherpa.output import is_whole, replace_file
+
+RECEIPTS = ".bwsherpa-rows"
+FORMAT = 1
+
+_LINKS = {"rmf": "RESPFILE", "arf": "ANCRFILE", "background": "BACKFILE"}
+_ONE_AT_A_TIME = threading.Lock()  # Dask workers may have threads, but Sherpa is not thread-safe
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+    spectra: list[str]
+    options: dict[str, Any]
+    fingerprint: str
+    version: str = __version__
+
+    @property
+    def receipt(self) -> Path:
+        return self.folder.parent / RECEIPTS / f"{self.folder.name}.json"
+
+    def is_done(self) -> bool:
+        try:
+            same = json.loads(self.receipt.read_text()) == self.proof()
+        except (OSError, ValueError):
+            return False
+        return same and is_whole(self.folder, kind="fit")
+
+    def proof(self) -> dict[str, Any]:
+        result = files.digest(self.folder / "fit.json")
+        return {"format": FORMAT, "inputs": self.fingerprint, "result": result}
+
+
+def fingerprint(spectra: list[str], options: FitOptions, digest: Callable[[Path], str]) -> str:
+    """A hash of the version, the options, and the name and contents of every file that is read."""
+    inputs = []
+    for index, spectrum in enumerate(spectra):
+        given = options.for_spectrum(index, len(spectra))
+        name, row = split_row(spectrum)
+        pha = read_pha(Path(name), given["row"] or row)
+        paths = [pha.path, *(locate(pha, key, given[role])[0] for role, key in _LINKS.items())]
+        inputs.append([spectrum, *(path and digest(path) for path in paths)])
+    text = json.dumps([__version__, options.to_dict(), inputs], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def run(job: Job) -> str:
+    """Fit and save. Return the cause of a failure, or nothing."""
+    try:
+        from bwsherpa.fitting import fit
+
+        if job.version != __version__:
+            raise InputError(f"a worker has bwsherpa {__version__}, not {job.version}")
+        if not job.receipt.parent.is_dir():
+            raise InputError(f"{job.folder.parent}: a worker cannot see it; use a shared disk")
+        with _ONE_AT_A_TIME:
+            result = fit(job.spectra, workers=1, **job.options)
+            # An empty receipt claims the folder, in case of a kill before the full one.
+            replace_file(job.receipt, json.dumps({"format": FORMAT}))
+            result.save(job.folder, overwrite=True)
+            replace_file(job.receipt, json.dumps(job.proof()))
+    except Exception as error:
+        return one_line(error)
+    return ""

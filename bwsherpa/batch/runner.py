@@ -1,0 +1,204 @@
+"""One fit for each row of a table."""
+
+import fcntl
+import functools
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import loky
+from astropy.table import Table
+from tqdm.auto import tqdm
+
+from bwsherpa.batch import executors, summary
+from bwsherpa.batch.job import RECEIPTS, Job, fingerprint
+from bwsherpa.batch.rows import FILE_OPTIONS, Plan, Row, read_plan
+from bwsherpa.batch.sheet import heading
+from bwsherpa.batch.summary import Outcome
+from bwsherpa.errors import InputError, one_line
+from bwsherpa.fitting.options import FitOptions
+from bwsherpa.fitting.variables import variables
+from bwsherpa.ogip import files
+from bwsherpa.output import check_output, output_folder, sweep
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BatchResult:
+    """What `fit_batch` did."""
+
+    table: Table
+    """One row for each of the input's, as in batch.ecsv."""
+    folder: Path
+    fitted: tuple[str, ...]
+    """The names of the rows fitted by this call."""
+    reused: tuple[str, ...]
+    """Those that were already done."""
+    failed: tuple[tuple[str, str], ...]
+    """The name and cause of each failure."""
+    warnings: tuple[str, ...]
+    """About the input table. Those of each fit are a column of `table`."""
+
+
+def fit_batch(
+    table: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str],
+    against: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> BatchResult:
+    """Fit each row of a table, and write every fit's folder, a combined table and a plot.
+
+    A row that fails is recorded and stops nothing. Called again with the same ``out``, it fits
+    only the rows that are missing, or whose files or options have changed.
+
+    Parameters
+    ----------
+    table
+        A CSV or ECSV file with the columns ``name`` and ``spectra``. Paths in it are relative to
+        it. The columns ``distance``, ``rmf``, ``arf``, ``background``, ``band``, ``row`` and
+        ``min_counts`` set those options for their row; any others are copied to the results.
+    against
+        The column to plot against. By default ``phase``, ``time`` or else the first of your own.
+    workers
+        How many local processes to use; by default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the fits.
+    overwrite
+        Fit every row again, and accept a folder that holds other things.
+    **options
+        The keywords of `bwsherpa.fitting.fit`, for all rows.
+    """
+    if scheduler is not None and (workers is not None or not scheduler.strip()):
+        raise InputError("give the address of a scheduler or a number of local workers, not both")
+    common = FitOptions(workers=workers, **options)
+    path = files.absolute(table)
+    plan = read_plan(path)
+    against = _abscissa(path, plan, against)
+    folder = files.absolute(check_output(out, overwrite=overwrite or _is_batch(out)))
+    outcomes, jobs = _prepare(plan, folder, common, overwrite)
+    reused = [index for index, outcome in outcomes.items() if not outcome.cause]
+
+    with ExitStack() as stack:
+        if scheduler is None or not jobs:
+            finished = executors.locally(list(jobs.values()), workers or loky.cpu_count())
+        else:
+            client = stack.enter_context(closing(executors.connect(scheduler)))
+            finished = executors.on_cluster(list(jobs.values()), client)
+        stack.enter_context(_claim(folder))
+        stack.enter_context(closing(finished))
+        places = {job.folder: index for index, job in jobs.items()}
+        bar: dict[str, Any] = {"unit": "row", "mininterval": 0.2 if sys.stderr.isatty() else 5}
+        for job, cause in tqdm(
+            finished, "Fitting", len(jobs), disable=not (progress and jobs), **bar
+        ):
+            outcomes[places[job.folder]] = Outcome(cause) if cause else _load(job)
+        combined = _summarise(plan, [outcomes[i] for i in range(len(plan.rows))], against, folder)
+
+    names = [row.name for row in plan.rows]
+    return BatchResult(
+        table=combined,
+        folder=folder,
+        fitted=tuple(names[i] for i in jobs if not outcomes[i].cause),
+        reused=tuple(names[i] for i in reused),
+        failed=tuple((names[i], o.cause) for i, o in sorted(outcomes.items()) if o.cause),
+        warnings=plan.warnings,
+    )
+
+
+def _is_batch(out: str | os.PathLike[str]) -> bool:
+    return (files.absolute(out) / RECEIPTS).is_dir()
+
+
+def _abscissa(path: Path, plan: Plan, against: str | None) -> str:
+    if against is None:
+        own = [name for name in plan.columns if name != "distance"]
+        own.sort(key=lambda name: isinstance(plan.columns[name][0], str))
+        return next(name for name in ("phase", "time", *own, "name") if name in (*own, "name"))
+    name, _ = heading(against)
+    if name not in (known := ("name", *plan.columns)):
+        raise InputError(
+            f"{path}: no column '{against}' to plot against; it has {', '.join(known)}"
+        )
+    return name
+
+
+def _prepare(
+    plan: Plan, folder: Path, common: FitOptions, overwrite: bool
+) -> tuple[dict[int, Outcome], dict[int, Job]]:
+    """Sort the rows, by index, into those already settled and those to fit."""
+    # A mistyped parameter is one error, not one for each row. Constants depend on the row's files.
+    named = (*common.values, *common.limits, *common.freeze, *common.thaw)
+    variables(common, sorted({name for name in named if name.startswith("constant_")}))
+    shared = common.to_dict()
+    for role in FILE_OPTIONS:  # a worker may start in another folder
+        shared[role] = [
+            n if not n or files.is_none(n) else str(files.absolute(n)) for n in shared[role]
+        ]
+    digest = functools.cache(files.digest)
+
+    def job_for(row: Row) -> Job:
+        if row.problem:
+            raise InputError(row.problem)
+        options = shared | row.options
+        if "distance" in row.options:
+            options["values"] = {k: v for k, v in options["values"].items() if k != "D"}
+        inputs = fingerprint(row.spectra, FitOptions(**options), digest)
+        job = Job(folder / row.folder, row.spectra, options, inputs)
+        if job.folder.is_symlink():
+            raise InputError(f"{job.folder}: this is a link, which could lead out of {folder}")
+        check_output(job.folder, overwrite=overwrite or job.receipt.exists())
+        return job
+
+    outcomes, jobs = {}, {}
+    for index, row in enumerate(plan.rows):
+        try:
+            job = job_for(row)
+        except (OSError, ValueError) as error:
+            outcomes[index] = Outcome(one_line(error))
+            continue
+        if job.is_done() and not overwrite:
+            outcomes[index] = _load(job)
+        else:
+            jobs[index] = job
+    return outcomes, jobs
+
+
+def _load(job: Job) -> Outcome:
+    try:
+        return Outcome.load(job.folder)
+    except (OSError, ValueError) as error:
+        return Outcome(one_line(error))
+
+
+@contextmanager
+def _claim(folder: Path) -> Iterator[None]:
+    """Hold the folder against a second batch, and clear away what a killed one left."""
+    (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
+    with (folder / RECEIPTS / ".lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another batch is running in this folder") from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        else:
+            sweep(folder)
+        yield
+
+
+def _summarise(plan: Plan, outcomes: list[Outcome], against: str, folder: Path) -> Table:
+    table, renamed = summary.combine(plan, outcomes)
+    estimates = (pair for outcome in outcomes for pair in outcome.estimates.items())
+    shown = list({n: 0 for n, e in estimates if e.status == "free" or n == "luminosity_ratio"})
+    with output_folder(folder, kind="batch", overwrite=True) as scratch:
+        summary.write_tables(table, scratch)
+        summary.plot(table, shown, renamed[against]).savefig(scratch / "batch.png", dpi=130)
+    return table
