@@ -61,9 +61,9 @@ class Energies:
         `curves` is [term, curve, age]; each term of the seeds has its own, and they are summed.
         """
         x = np.log(energy / self.seeds.reference)
-        wanted = np.unique(x)
+        wanted = [np.unique(x[which == curve]) for curve in range(curves.shape[1])]
         fitted = fit(curves)
-        below, above = self._tail(-1, wanted[0]), self._tail(+1, wanted[-1])
+        below, above = self._tail(-1, x.min()), self._tail(+1, x.max())
         edges = np.concatenate([below[::-1], self.seeds.edges, above])
         most = edges.size + _MOST_CELLS
         while True:
@@ -72,7 +72,7 @@ class Energies:
             left_out = np.abs(series[:, DEGREE]) + np.abs(series[:, DEGREE - 1]) / 10
             peak = value.max(axis=(1, 2))
             allowed = _TOLERANCE * np.abs(value).min(axis=1) + misfit + 1e-14 * magnitude
-            excess = (left_out / (allowed + _FLOOR * peak[:, None] + 1e-300)).max(axis=0)
+            excess = left_out / (allowed + _FLOOR * peak[:, None] + 1e-300)
             finer = self._refine(edges, excess, wanted)
             if not edges.size < finer.size < most:
                 break
@@ -145,19 +145,21 @@ class Energies:
         load[..., inside] = density.reshape(len(density), NODES.size, -1)
         return load * WEIGHTS[:, None] * np.diff(edges)
 
-    def _refine(self, edges: Array, excess: Array, wanted: Array) -> Array:
-        """Split the cells whose error is in `excess` of what is allowed.
+    def _refine(self, edges: Array, excess: Array, wanted: list[Array]) -> Array:
+        """Split the cells where any curve's error is in `excess` of what is allowed.
 
-        At the injection point no cell is thin enough, so stop well short of the nearest energy that
-        is `wanted`.
+        At the injection point no cell is thin enough, and thin cells add rounding error. So stop
+        well short of the nearest energy that is `wanted` of that curve.
         """
         low, width = edges[:-1], np.diff(edges)
-        padded = np.concatenate([[-np.inf], wanted, [np.inf]])
-        i = np.searchsorted(padded, low)
-        distance = np.minimum(low - padded[i - 1], padded[i] - edges[1:])
+        distance = np.empty(excess.shape)
+        for row, x in zip(distance, wanted, strict=True):
+            padded = np.concatenate([[-np.inf], x, [np.inf]])
+            i = np.searchsorted(padded, low)
+            row[:] = np.minimum(low - padded[i - 1], padded[i] - edges[1:])
         thinnest = np.clip(distance / 64, 2e-7, 1e-3) / (1 + np.abs(self._drift(low)) / 10)
-        halve = (excess > 1) & (width > thinnest)
-        quarter = halve & (excess > 100) & (width > 2 * thinnest)
+        halve = np.any((excess > 1) & (width > thinnest), axis=0)
+        quarter = np.any((excess > 100) & (width > 2 * thinnest), axis=0)
         new = [
             (low + width * f)[split]
             for f, split in [(0.5, halve), (0.25, quarter), (0.75, quarter)]

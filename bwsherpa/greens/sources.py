@@ -1,6 +1,7 @@
 """Sources of seed photons: the user's own, and the paper's."""
 
 from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,8 @@ class Source:
         self._function: Callable[..., Any] | None = rate if callable(rate) else None
         if self._function is None:
             self._table = self._tabulated(rate)
+        else:
+            _check_takes(rate, ["energy"] * (not self._line) + [self._by] * (not self._layer))
 
     def __repr__(self) -> str:
         def extent(values: Array) -> str:
@@ -134,6 +137,15 @@ class Source:
             return values if self._line else values * energy
 
         return separate(rate, taus, self._energies)
+
+
+def _check_takes(function: Callable[..., Any], names: list[str]) -> None:
+    try:
+        signature(function).bind(*names)
+    except ValueError:  # a compiled function may have no signature
+        pass
+    except TypeError:
+        raise TypeError(f"this source's function must be rate({', '.join(names)})") from None
 
 
 def _axis(name: str, values: Array) -> Array:

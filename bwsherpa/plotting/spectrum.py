@@ -66,7 +66,7 @@ def plot_spectrum(
     limits = [top * 10.0 ** -_DECADES[int(power)], top * 3]
     if ax.has_data():  # keep what is there in view
         limits += ax.get_ylim() if ax.get_yscale() == "log" else []
-    spare = count(len(STYLES) - 1)
+    spare = count(len(STYLES) - 1 + len(ax.lines))
     for name, values in curves.items():
         ax.loglog(energy, values, label=literal(name), **(STYLES.get(name) or style(next(spare))))
     ax.margins(x=0)
