@@ -4,9 +4,11 @@ Over a bin, an emission line gives its integral and an absorption line its mean 
 `x` is the distance from the line's centre in standard deviations.
 """
 
+from collections.abc import Callable
 from math import log, log1p, pi, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from .arrays import Array
@@ -45,6 +47,19 @@ def _optical_depth(energy: Array, centre: float, sigma: float, strength: float) 
     return strength / (sigma * _ROOT_2PI) * _bell((energy - centre) / sigma)
 
 
+def _narrow_mean(
+    line: Callable[..., Array], lo: Array, hi: Array, centre: float, sigma: float, strength: float
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Return each bin's mean by the two-point Gauss rule, and where it is too wide for that."""
+    width = hi - lo
+    inset = width * (0.5 - 0.5 / sqrt(3))
+    mean = line(lo + inset, centre, sigma, strength)
+    mean += line(hi - inset, centre, sigma, strength)
+    mean *= 0.5
+    # The rule is good to 1e-8 in bins narrow against the line's walls, which steepen with depth.
+    return mean, width > 0.06 * sigma / sqrt(1 + 2 * log1p(strength / (sigma * _ROOT_2PI)))
+
+
 def cyclotron_line(energy: Array, centre: float, sigma: float, strength: float) -> Array:
     """Return exp(-tau) for a Gaussian tau of area `strength`."""
     return np.exp(-_optical_depth(energy, centre, sigma, strength))
@@ -54,18 +69,12 @@ def cyclotron_line_over(
     lo: Array, hi: Array, centre: float, sigma: float, strength: float
 ) -> Array:
     """Return the mean of exp(-tau) in each bin, as XSPEC's gabs does."""
-    width = hi - lo
-    inset = width * (0.5 - 0.5 / sqrt(3))  # two-point Gauss rule
-    mean = cyclotron_line(lo + inset, centre, sigma, strength)
-    mean += cyclotron_line(hi - inset, centre, sigma, strength)
-    mean *= 0.5
-
-    # The rule is good to 1e-8 in bins narrow against the line's walls, which steepen with depth.
-    depth = strength / (sigma * _ROOT_2PI)
-    wide = width > 0.06 * sigma / sqrt(1 + 2 * log1p(depth))
+    mean, wide = _narrow_mean(cyclotron_line, lo, hi, centre, sigma, strength)
     if wide.any():
-        below = _absorbed_below((np.stack([lo[wide], hi[wide]]) - centre) / sigma, depth)
-        mean[wide] = np.clip(1 - (below[1] - below[0]) * sigma / width[wide], 0, 1)
+        lo, hi = lo[wide], hi[wide]
+        x = (np.stack([lo, hi]) - centre) / sigma
+        below = _absorbed_below(x, strength / (sigma * _ROOT_2PI))
+        mean[wide] = np.clip(1 - (below[1] - below[0]) * sigma / (hi - lo), 0, 1)
     return mean
 
 
@@ -96,12 +105,15 @@ def linear_cyclotron_line_over(
     lo: Array, hi: Array, centre: float, sigma: float, strength: float
 ) -> Array:
     """Return the mean of eq. 132, clipped at zero, in each bin."""
-    mean = linear_cyclotron_line((lo + hi) / 2, centre, sigma, strength)
-    wide = hi - lo > 1e-5 * sigma
-    a, b = (lo[wide] - centre) / sigma, (hi[wide] - centre) / sigma
+    mean, wide = _narrow_mean(linear_cyclotron_line, lo, hi, centre, sigma, strength)
     core = sqrt(2 * log(max(strength / (sigma * _ROOT_2PI), 1)))  # black for |x| < core
-    passed = np.zeros(a.shape)
-    for start, stop in (np.minimum([a, b], -core), np.maximum([a, b], core)):
-        passed += stop - start - strength / sigma * _area(start, stop)
-    mean[wide] = np.clip(passed / (b - a), 0, 1)
+    if core:  # nor does the rule hold across the two corners
+        for corner in centre - core * sigma, centre + core * sigma:
+            wide |= (lo < corner) & (corner < hi) & (hi - lo > 1e-7 * sigma)
+    if wide.any():
+        a, b = (lo[wide] - centre) / sigma, (hi[wide] - centre) / sigma
+        passed = np.zeros(a.shape)
+        for start, stop in (np.minimum([a, b], -core), np.maximum([a, b], core)):
+            passed += stop - start - strength / sigma * _area(start, stop)
+        mean[wide] = np.clip(passed / (b - a), 0, 1)
     return mean

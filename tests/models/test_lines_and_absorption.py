@@ -75,6 +75,13 @@ def test_absorption_lines_give_the_mean_of_any_bin(at, over, start, width, sigma
     assert_allclose(over(np.array([lo]), np.array([hi]), 30, sigma, strength), mean, atol=1e-7)
 
 
+def test_narrow_bins_across_the_corners_of_a_clipped_line():
+    mean = lines.linear_cyclotron_line_over(NUSTAR[:-1], NUSTAR[1:], 44, 5, 30)
+    points = np.linspace(NUSTAR[800:1300], NUSTAR[801:1301], 2001)
+    exact = lines.linear_cyclotron_line((points[1:] + points[:-1]) / 2, 44, 5, 30).mean(axis=0)
+    assert_allclose(mean[800:1300], exact, atol=1e-8)
+
+
 @given(st.floats(-20, 20), log_uniform(1e-4, 30), log_uniform(1e-4, 0.3))
 def test_emission_line_is_integrated_exactly_even_in_its_tails(start, width, sigma):
     lo = 6.4 + start * sigma

@@ -186,9 +186,9 @@ def test_vela_x1(observations):
     iron = sherpa_models.EmissionLine("iron", energy=6.38, sigma=0.07, flux=1.4e-3)
     ui.thaw(gas.covering)
     ui.set_source(gas * (bw * first * second + iron))
+    ui.set_method_opt("ftol", 1e-4)  # stop before the long crawl along the Mdot-r0 valley
     ui.fit()
 
     result = ui.get_fit_results()
-    print(result)
     assert result.succeeded and result.dof > 900
     assert result.rstat <= 1.05
