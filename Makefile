@@ -1,0 +1,49 @@
+# Each target installs what it needs into $(VENV) first.
+VENV ?= .venv
+PYTHON ?= python3
+
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
+# The kernel's matrices are small: threads in BLAS only compete with the fit's own processes.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+extras = $(foreach extra,$(1),$(VENV)/.has-$(extra))
+
+.PHONY: help demo test bench docs notebooks lint
+.NOTPARALLEL:
+
+help:
+	@echo "make demo       fit a simulated Her X-1 observation, into demo-output/"
+	@echo "make test       run the tests"
+	@echo "make bench      time the model beside XSPEC's bwcycl"
+	@echo "make docs       build the manual, into build/html/"
+	@echo "make notebooks  run the notebooks, into build/notebooks/"
+	@echo "make lint       run ruff and mypy"
+
+demo: $(call extras,sherpa)
+	$(BIN)/python -m bwsherpa fit data/her-x1-simulated/fpma.pha data/her-x1-simulated/fpmb.pha \
+	    --distance 5 --line 44 --line-shape linear --iron --freeze nH=0 --seed 1 \
+	    --out demo-output --overwrite
+	@$(BIN)/python scripts/compare_with_truth.py demo-output data/her-x1-simulated
+
+test: $(call extras,sherpa cluster test)
+	$(BIN)/python -m pytest
+
+bench: $(call extras,sherpa bench)
+	$(BIN)/python benchmarks/speed.py
+
+docs: $(call extras,sherpa docs)
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --fresh-env docs build/html
+
+notebooks: $(call extras,all)
+	$(BIN)/python -m nbconvert --to notebook --execute --output-dir build/notebooks notebooks/*.ipynb
+
+lint: $(call extras,lint)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(VENV)/.has-%: setup.cfg
+	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" $*
+	@touch $@
