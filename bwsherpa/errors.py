@@ -1,10 +1,29 @@
 """The error for input that the user can mend."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 __all__ = ["InputError"]
 
 
 class InputError(ValueError):
     """A file, table or option cannot be used. The one-line message names it and the cause."""
+
+
+@contextmanager
+def needs_sherpa(what: str) -> Iterator[None]:
+    """Wrap imports of Sherpa, so that its absence comes with the way to get it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "sherpa":
+            raise
+        raise ModuleNotFoundError(
+            f"{what} needs Sherpa, the extra bwsherpa[sherpa]. CIAO has it; otherwise run "
+            "`pip install sherpa`, which needs a C++ compiler, pkg-config, FFTW's headers, bison "
+            "and flex (see the README).",
+            name="sherpa",
+        ) from None
 
 
 def one_line(error: BaseException) -> str:

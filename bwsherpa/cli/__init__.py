@@ -76,8 +76,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] == "sherpa":
-        return "this command needs Sherpa: pip install 'bwsherpa[sherpa]' (see the README)"
     if isinstance(error, ValueError | OSError | ImportError):
         return one_line(error)
     return f"{one_line(error)} (set BWSHERPA_DEBUG=1 for the traceback)"

@@ -32,6 +32,7 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
         "--against", metavar="COLUMN", help="plot against this; default: phase, time or the first"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="fit on this Dask cluster")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     add_fit_options(parser)
     return parser
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         against=args.against,
         scheduler=args.scheduler,
         overwrite=args.overwrite,
-        progress=True,
+        progress=not args.quiet,
         **fit_options(args),
     )
     table = done.table

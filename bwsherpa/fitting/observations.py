@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sherpa.astro.data import DataPHA
 
-from bwsherpa.errors import InputError
+from bwsherpa.errors import InputError, needs_sherpa
 from bwsherpa.fitting import selection
 from bwsherpa.ogip import files, responses
 from bwsherpa.ogip.companions import Companions, File, read_companions
 from bwsherpa.ogip.instruments import USUAL_BANDS
 from bwsherpa.ogip.spectra import Pha, read_pha, split_row
+
+with needs_sherpa("loading a spectrum"):
+    from sherpa.astro.data import DataPHA
 
 __all__ = ["Observation", "load_observation"]
 

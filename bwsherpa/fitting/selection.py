@@ -2,7 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from sherpa.astro.data import DataPHA
+
+from bwsherpa.errors import needs_sherpa
+
+with needs_sherpa("loading a spectrum"):
+    from sherpa.astro.data import DataPHA
 
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.int64]  # for each channel, the number of its group, or UNUSED

@@ -11,13 +11,15 @@ import numpy as np
 from astropy import units
 from astropy.io import fits
 from numpy.typing import NDArray
-from sherpa.astro import io as sherpa_io
-from sherpa.astro.data import DataARF, DataRMF
-from sherpa.astro.io import pyfits_backend
 
-from bwsherpa.errors import InputError
+from bwsherpa.errors import InputError, needs_sherpa
 from bwsherpa.ogip import files
 from bwsherpa.ogip.instruments import Instrument
+
+with needs_sherpa("reading a response"):
+    from sherpa.astro import io as sherpa_io
+    from sherpa.astro.data import DataARF, DataRMF
+    from sherpa.astro.io import pyfits_backend
 
 MAX_CELLS = 100_000_000  # channels times energies; NuSTAR has 17 million
 

@@ -79,6 +79,13 @@ def _is_background(header: Any) -> bool:
     return files.text(header, "HDUCLAS2") == "BKG"
 
 
+def _errors_are_rates(hdu: fits.BinTableHDU) -> bool:
+    unit = hdu.columns["STAT_ERR"].unit if "STAT_ERR" in files.column_names(hdu) else None
+    if unit:
+        return bool(re.search(r"/\s*s|s\W*-1", unit, re.I))
+    return files.text(hdu.header, "HDUCLAS3") == "RATE"
+
+
 class _Fields:
     """OGIP lets most quantities be a column or, if constant, a keyword."""
 
@@ -86,7 +93,9 @@ class _Fields:
         self, path: Path, hdu: fits.BinTableHDU, row: int | None, fallback_row: int | None
     ) -> None:
         self.path, self.hdu, self.columns = path, hdu, files.column_names(hdu)
-        self.values = next((n for n in ("COUNTS", "RATE") if n in self.columns), "")
+        # Where a file has both columns, STAT_ERR belongs to only one of them.
+        order = ("RATE", "COUNTS") if _errors_are_rates(hdu) else ("COUNTS", "RATE")
+        self.values = next((name for name in order if name in self.columns), "")
         if not self.values:
             raise InputError(f"{path}: the spectrum has no COUNTS or RATE column")
         if hdu.data is None or not len(hdu.data):

@@ -4,7 +4,6 @@ import pytest
 @pytest.fixture(scope="session")
 def slices(tmp_path_factory):
     """Five tiny simulated spectra, in folders 0 to 4, whose Te is 5 + 0.2 keV times that."""
-    pytest.importorskip("sherpa")
     from bwsherpa.simulation import simulate
 
     folder = tmp_path_factory.mktemp("slices")

@@ -17,6 +17,8 @@ import pytest
 from astropy.table import Table
 from matplotlib.figure import Figure
 
+pytest.importorskip("sherpa")
+
 from bwsherpa.batch import executors, fit_batch, job
 from bwsherpa.cli import main
 from bwsherpa.errors import InputError

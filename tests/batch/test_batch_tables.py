@@ -9,6 +9,8 @@ from astropy.table import MaskedColumn, Table
 from hypothesis import given
 from hypothesis import strategies as st
 
+pytest.importorskip("sherpa")
+
 from bwsherpa.batch.numbers import Numbers
 from bwsherpa.batch.rows import folder_name, read_plan
 from bwsherpa.batch.summary import Outcome, combine, plot, write_tables

@@ -39,8 +39,9 @@ def test_spectrum_needs_no_sherpa(tmp_path):
     assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_other_commands_say_how_to_get_sherpa(tmp_path):
-    done = without_sherpa("simulate", "--out", tmp_path / "sim")
+@pytest.mark.parametrize("words", ["simulate", "fit a.pha --distance 5", "batch a.csv"])
+def test_other_commands_say_how_to_get_sherpa(tmp_path, words):
+    done = without_sherpa(*words.split(), "--out", tmp_path / "out")
     assert done.returncode == 1
     (line,) = done.stderr.splitlines()
     assert "bwsherpa[sherpa]" in line

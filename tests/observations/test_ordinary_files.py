@@ -150,6 +150,16 @@ def test_rates_keep_their_own_errors(here, poisserr):
     assert_allclose(statistic, np.sum(((COUNTS - FLAT) / 3) ** 2))
 
 
+@pytest.mark.parametrize(
+    ("kind", "unit", "error"),
+    [("RATE", None, 0.003), ("COUNT", None, 3), (None, "count/s", 0.003), ("RATE", "counts", 3)],
+)
+def test_errors_of_a_file_with_both_counts_and_rates(here, kind, unit, error):
+    hdu = toy.spectrum(rates(error=error) | {"COUNTS": COUNTS}, POISSERR=False, HDUCLAS3=kind)
+    hdu.columns["STAT_ERR"].unit = unit
+    assert_allclose(load(toy.save(here / "s.pha", hdu)).data.get_staterror(True), 3)
+
+
 def test_rates_without_errors_are_counts_again(here):
     columns = {"COUNTS": None, "RATE": (COUNTS / EXPOSURE).astype(np.float32)}
     found = load(toy.pha(here / "s.pha", columns))

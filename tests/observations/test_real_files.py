@@ -12,6 +12,7 @@ from sherpa.astro.data import DataARF
 from sherpa.models import PowLaw1D
 from sherpa.stats import Chi2DataVar, WStat
 
+from bwsherpa.cli import main
 from bwsherpa.errors import InputError
 from bwsherpa.fitting.observations import load_observation
 
@@ -63,6 +64,19 @@ def test_xmm(observations):
     nustar = observations / "vela-x1-nustar" / "nustar_fpma.rmf.gz"  # 4096 channels too
     with pytest.raises(InputError, match="another instrument"):
         load_observation(path, rmf=nustar)
+
+
+def test_every_set_is_fitted_by_the_command(observations, capsys, monkeypatch):
+    """NuSTAR's own fit is among the tests of fitting."""
+    monkeypatch.chdir(observations)
+    light = ["--effort=0.05", "--errors=covariance", "--workers=1", "--quiet"]
+    xmm = "ngc7793-ulx4-xmm/PN_spectrum_grp20.fits --distance 3600 --band 0.3:10"
+    integral = "{0}phaI.fits.gz --rmf {0}rmf.fits.gz --arf {0}arf.fits.gz --distance 2 --line 45"
+    for words, statistic in ((xmm, "wstat"), (integral.format("a0535-integral/"), "chi2")):
+        assert main(["fit", *words.split(), *light]) == 0
+        report = capsys.readouterr().out
+        assert statistic in report
+        assert "Poor fit" not in report
 
 
 def test_integral(observations):
