@@ -105,9 +105,10 @@ class ComponentModel(Fittable1DModel):
     def evaluate(self, x: Any, *values: Any) -> Any:
         """Evaluate at ``x`` for these parameter values, which broadcast against it."""
         component = self._component
-        if not isinstance(x, u.Quantity) and getattr(x, "unit", None) not in (None, u.keV):
+        # Only a fitter passes a table's column this far. We cannot see the unit of its y.
+        if not isinstance(x, u.Quantity) and getattr(x, "unit", None) is not None:
             raise u.UnitsError(
-                f"x is a table column in {x.unit}, and fitters ignore the units of columns: "
+                "x is a table column, and fitters ignore the units of columns, both x's and y's: "
                 "read the table as a QTable"
             )
         energy = in_kev(x)

@@ -289,8 +289,11 @@ def test_a_transmission_in_percent_is_refused():
 def test_the_unit_of_a_table_column_is_never_ignored():
     x, model = Column(ENERGY * 1e3, unit="eV"), BeckerWolff1D()
     assert_allclose(model(x), model(ENERGY), rtol=1e-12)
-    with pytest.raises(u.UnitsError, match="QTable"):
-        fit(model, x, model(ENERGY))
+    y = Column(model(ENERGY) / 1e3, unit="ph / (cm2 s eV)")
+    for energy in x, Column(ENERGY, unit="keV"):
+        for each in model, paper_model("Cen X-3"):
+            with pytest.raises(u.UnitsError, match="QTable"):
+                fit(each, energy, y)
 
 
 @pytest.mark.parametrize("unit", ["Jy", "erg/(cm2 s AA)", "ph/(cm2 s AA)", "ph/(m2 s Hz)"])
