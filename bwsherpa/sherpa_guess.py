@@ -146,6 +146,8 @@ def _match(shortfall: Callable[[Array], float], p: Array, scaled: Array, pars: A
 
 def line_flux(model: Any, dep: Any, *grid: Any) -> None:
     """Set an emission line's flux to the excess over a straight line between its two sides."""
+    if getattr(_data_set(), "units", None) == "channel":
+        return  # the grid holds channel numbers, among which the line cannot be found
     energy, flux = _photons_per_kev(model, dep, *grid)
     reach = max(3 * model.sigma.val, 0.08 * model.energy.val)  # a CCD's or NuSTAR's blur too
     offset = (energy - model.energy.val) / reach

@@ -136,6 +136,14 @@ def test_guess_matches_the_counts(brightness, area_in_rmf, analysis, caplog):
     assert bw.D.val == 5
 
 
+def test_guess_never_takes_channels_for_energies():
+    bw, _, iron, _ = observe()
+    ui.set_analysis("channel")
+    bw.Mdot, bw.r0 = 11.1, 440
+    ui.guess()
+    assert (bw.Mdot.val, iron.flux.val) == (approx(1.11, rel=0.2), 1e-3)
+
+
 def in_a_new_python(code, cwd):
     run = subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
