@@ -10,7 +10,7 @@ from ..kernel.arrays import Array
 from ..kernel.structure import Structure, derive
 from ..parameters import Parameter
 
-_ANY = (-np.inf, np.inf)
+_ANY = (0.0, 1e300)  # Parameter only converts here; the checks are below
 
 
 def numbers(name: str, value: Any, unit: str = "") -> Array:

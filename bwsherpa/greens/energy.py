@@ -21,6 +21,7 @@ from .exponentials import ENVELOPE, RATES, Fit, fit
 
 _TOLERANCE = 3e-7  # on the last terms of the series in a cell
 _FLOOR = 1e-17  # of the peak
+_ROUNDING = 1e-14  # the rate at which it leaks photons from a cell, times the width
 _DEEPEST = 120  # e-folds of a tail; beyond them the answer is given as zero
 _MOST_CELLS = 1200  # added by refinement
 _BLOCK = 3000  # rates times cells in one call of the solver, to stay in the cache
@@ -71,7 +72,7 @@ class Energies:
             series = cells.TO_SERIES @ value
             left_out = np.abs(series[:, DEGREE]) + np.abs(series[:, DEGREE - 1]) / 10
             peak = value.max(axis=(1, 2))
-            allowed = _TOLERANCE * np.abs(value).min(axis=1) + misfit + 1e-14 * magnitude
+            allowed = _TOLERANCE * np.abs(value).min(axis=1) + misfit + _ROUNDING * magnitude
             excess = left_out / (allowed + _FLOOR * peak[:, None] + 1e-300)
             finer = self._refine(edges, excess, wanted)
             if not edges.size < finer.size < most:
@@ -79,8 +80,8 @@ class Energies:
             edges = finer
 
         width = np.diff(edges)
-        rounding = 1e-14 * (1 + np.max(1 / (width * (1 + np.abs(self._drift(edges[1:]))))))
-        error = left_out + misfit + rounding * magnitude
+        thinnest = np.min(width * (1 + np.abs(self._drift(edges[1:]))))
+        error = left_out + misfit + _ROUNDING * (1 + 1 / thinnest) * magnitude
         cell = np.clip(np.searchsorted(edges, x) - 1, 0, width.size - 1)
         within = (edges[0] <= x) & (x <= edges[-1])
         position = np.clip(2 * (x - edges[cell]) / width[cell] - 1, -1, 1)
@@ -114,7 +115,7 @@ class Energies:
     def _on_mesh(self, edges: Array, fitted: Fit) -> tuple[Array, Array, Array]:
         """Give the spectra as [curve, node, cell], and two bounds on them as [curve, cell].
 
-        The first is what the fit's misfit can do; the second is the size of the terms summed.
+        The first is on the error from the fit; the second is the size of the terms summed.
         """
         width = np.diff(edges)
         a = self._drift(edges[:-1] + width * NODES[:, None])
@@ -129,6 +130,10 @@ class Energies:
             N = np.concatenate([solve_on_mesh(a, width, load, b) for b in blocks], axis=1)
             value += np.tensordot(weights, N, (1, 1)).real
             misfit += np.outer(missed, np.abs((envelope @ N).real).max(axis=0))
+            # Where photons escape very slowly, even the leak from rounding counts against that.
+            slowest = np.abs(N[:, 0]).max(axis=0)
+            leak = _ROUNDING * (slowest @ (1 / width)) / (m[0].real * (slowest @ width) + 1e-300)
+            misfit += leak * np.outer(np.abs(weights[:, 0]), slowest)
             magnitude += np.abs(weights) @ np.abs(N).max(axis=0)
         return self.delta * value, self.delta * misfit, self.delta * magnitude
 

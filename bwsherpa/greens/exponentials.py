@@ -23,11 +23,14 @@ _REAL = 3
 #: The rates n: the first three modes, then a ray that stands for all the others.
 RATES: ComplexArray = np.concatenate([np.arange(_REAL), 0.5 + _RAY])
 #: The ages theta at which a curve is to be given.
-AGES: Array = np.exp(np.arange(np.log(1e-15), np.log(80), _STEP / 4))
+AGES: Array = np.exp(np.arange(np.log(1e-17), np.log(80), _STEP / 4))
 #: How large a curve may be at each age: the shape of the sharpest, at the injection depth.
 ENVELOPE: Array = 1 / np.sqrt(-np.expm1(-AGES))
 
 _SCALE = np.sqrt(np.abs(RATES) + 1)
+# The rates can't follow the sharpest curve to the youngest ages, which hold few photons. Those ages
+# count only enough to keep the fit from running wild there.
+_LEEWAY = ENVELOPE * np.where(AGES < 1e-15, 1e8, 1)
 
 
 class Fit(NamedTuple):
@@ -43,7 +46,7 @@ def _factors() -> tuple[Array, Array, Array]:
 
     Multiplying the factors together would round away the small singular values' cancellation.
     """
-    terms = _SCALE[:, None] * np.exp(-np.outer(RATES, AGES)) / ENVELOPE
+    terms = _SCALE[:, None] * np.exp(-np.outer(RATES, AGES)) / _LEEWAY
     terms = np.concatenate([terms.real, -terms[_REAL:].imag])
     left, values, right = np.linalg.svd(terms, full_matrices=False)
     return terms, right.T, (left * (values / (values**2 + 1e-26))).T
@@ -52,7 +55,7 @@ def _factors() -> tuple[Array, Array, Array]:
 def fit(curves: Array) -> Fit:
     """Fit curves whose last axis runs over `AGES`."""
     terms, first, second = _factors()
-    target = curves / ENVELOPE
+    target = curves / _LEEWAY
     solution = target @ first @ second
     misfit = np.abs(solution @ terms - target).max(axis=-1)
     weights = solution[..., : RATES.size].astype(complex)

@@ -23,7 +23,7 @@ Rate = Callable[[Array, Array], Array]
 
 _ENERGY_PROBES = 0.002  # their spacing in ln(energy)
 _DEPTH_PROBES = 1000
-_SEARCHED = (1e-20, 1e8)  # keV, for the ends of a source that has no stated ones
+_SEARCHED = (1e-12, 1e8)  # keV, for the ends of a source that has no stated ones
 _SLABS = 8
 _MOST_TERMS = 200
 _TOLERANCE = 1e-7
@@ -179,7 +179,7 @@ def _extent(rate: Rate, depths: Array, energies: Array) -> tuple[Array, float]:
     )
     peak = _peak(brightest)
     for end, side in [(0, "low"), (-1, "high")]:
-        if energies[end] in (0, np.inf) and brightest[end] > 1e-9 * peak:
+        if energies[end] in (0, np.inf) and brightest[end] > 1e-8 * peak:
             raise ValueError(
                 f"the source's photons do not die away at {side} energies, even by "
                 f"{np.exp(x[end]):.0e} keV: give its range as energy=(low, high)"

@@ -97,6 +97,8 @@ class Source:
             raise ValueError(
                 f"rate must be finite and not negative, but is {values[i, j]:g} at "
                 f"energy = {energies[j]:g} keV and {self._by} = {heights[i]:g}"
+                + "; limit its range with energy=(low, high)"
+                * bool(self._energies[-1] == np.inf)
             )
         return values
 
@@ -119,7 +121,10 @@ class Source:
 
     def _one_value(self, *at: float) -> float:
         assert self._function is not None
-        return self._bare(self._function(*at)).item()
+        try:
+            return self._bare(self._function(*at)).item()
+        except OverflowError:
+            return np.nan  # reported with its place
 
     def _separated(self, z_scale: float) -> Separated:
         """Lay the source in a column where z = z_scale tau^2."""
@@ -173,8 +178,8 @@ def _interpolate(table: Array, knots: Array, at: Array) -> Array:
 def cyclotron_layer(column: Column, height: float = 1.0) -> Source:
     """Give the column's cyclotron photons (eq. 114), all injected in one thin layer.
 
-    ``height`` is in units of the sonic point's height, where XSPEC's bwcycl puts its layer. To fit
-    this source, use the models ``CyclotronLayer`` and ``CyclotronLayer1D``.
+    ``height`` is in units of the sonic point's height. To fit this source, use the models
+    ``CyclotronLayer`` and ``CyclotronLayer1D``.
     """
     s = structure(column)
     height = CYCLOTRON_LAYER["height"].validate(height)

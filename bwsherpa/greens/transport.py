@@ -81,7 +81,8 @@ def transport(
 def per_kev(answer: Answer, energy: Array, tau: Array | None) -> Array:
     """Give an answer per keV, with a warning to the public function's caller if it falls short."""
     scale = np.maximum(answer.value, _FLOOR * answer.peak)
-    relative = np.divide(answer.error, scale, out=np.zeros(energy.shape), where=scale > 0)
+    promised = (answer.value + answer.error > _FLOOR * answer.peak) & (scale > 0)
+    relative = np.divide(answer.error, scale, out=np.zeros(energy.shape), where=promised)
     short = np.count_nonzero(relative > ACCURACY)
     if short:
         worst = relative.argmax()

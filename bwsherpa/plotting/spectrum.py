@@ -66,11 +66,12 @@ def plot_spectrum(
     limits = [top * 10.0 ** -_DECADES[int(power)], top * 3]
     if ax.has_data():  # keep what is there in view
         limits += ax.get_ylim() if ax.get_yscale() == "log" else []
+    # Limits first: autoscaling to a tail that nears the smallest float would underflow.
+    ax.set(xlabel="Energy (keV)", yscale="log", ylim=(min(limits), max(limits)))
     spare = count(len(STYLES) - 1 + len(ax.lines))
     for name, values in curves.items():
         ax.loglog(energy, values, label=literal(name), **(STYLES.get(name) or style(next(spare))))
     ax.margins(x=0)
-    ax.set(xlabel="Energy (keV)", ylim=(min(limits), max(limits)))
     ax.set_ylabel(_LABELS[power].format("" if isinstance(model, Column) else "cm$^{-2}$ "))
     ax.legend(handlelength=3, fontsize=9)
     return ax

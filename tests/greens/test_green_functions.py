@@ -125,6 +125,12 @@ def test_a_value_too_near_the_injection_point_comes_with_its_error():
     assert told[0].filename == __file__
 
 
+@pytest.mark.parametrize("changes", [{"xi": 1e-5}, {"delta": 1e-10}])
+def test_rounding_is_reported_where_photons_all_but_never_escape(changes):
+    with pytest.warns(greens.AccuracyWarning):
+        greens.column_integrated(2, **THEORY | changes)
+
+
 def test_shapes_units_and_ends():
     plain = greens.column_integrated([[2, 0.5], [0, 1e6]], **THEORY)
     assert plain.shape == (2, 2)

@@ -113,6 +113,13 @@ def test_photons_by_height_obey_the_transport_equation_summed_over_energy():
     assert_allclose(photons, 3 * xi**2 * alpha * tau**2 * solved.sol(tau)[0], rtol=1e-6)
 
 
+def test_fresh_seeds_do_not_show_at_a_height_that_they_cannot_reach():
+    """Recoil takes them below 100 kTe long before they diffuse that far."""
+    source = Source([1, 1], energy=[500, 900], tau=0)
+    near, far = greens.height_resolved(700, Column(delta=0.1), source, tau=[1e-3, 0.5])
+    assert far / 0.5**2 < 1e-15 * near / 1e-3**2  # densities: the rate of escape goes as tau^2
+
+
 def test_per_cm_and_per_unit_depth_hold_the_same_photons():
     tau = np.array([[0], [0.3], [1.5]])
     z = greens.height(HER_X1, tau=tau)
@@ -159,6 +166,10 @@ AWKWARD = {
     "unlisted jumps": (
         Source(lambda e, z: np.exp(-e / 5) * (e > 2) * (z > 900) * (z < 3e5), z=(0, 1e6)),
         5 * math.exp(-0.4) * (3e5 - 900),
+    ),
+    "Planck, with a denominator that rounds to zero": (
+        Source(lambda e: e**2 / (np.exp(e) - 1), z=1e4),
+        2.4041138,
     ),
     "kinks": (Source(lambda e: np.maximum(0, 1 - abs(e - 3)), tau=0.3), 1),
     "one number at a time": (
@@ -235,6 +246,7 @@ def test_a_source_keeps_its_own_copy_of_a_table():
         ([1, np.nan], {"energy": [1, 2], "tau": 1}, "is nan at energy = 2 keV"),
         ([1, 1] * u.erg / u.s, {"energy": [1, 2], "tau": 1}, "rate takes a unit equivalent"),
         (lambda e: 1.5 - e, {"energy": [1, 2], "tau": 1}, "not negative, but is -"),
+        (lambda e: e / math.expm1(e), {"energy": (1, np.inf), "tau": 1}, "limit its range"),
         (lambda e: 0 * e, {"tau": 1}, "zero wherever it was sampled"),
         (lambda e: e, {"energy": [1, 2], "tau": [0, 1]}, r"rate\(energy, tau\)"),
     ],

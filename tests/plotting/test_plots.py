@@ -70,6 +70,13 @@ def test_a_second_spectrum_leaves_the_first_in_view(ax):
     assert ax.lines[0].get_color() != ax.lines[1].get_color()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_tail_that_underflows_does_not_upset_the_axes(ax):
+    plot_spectrum({"absorbed": [0, 1e-320, 1]}, [1, 2, 3], ax=ax, power=0)
+    ax.figure.draw_without_rendering()
+    assert ax.get_ylim() == (1e-9, 3)
+
+
 def test_curves_differ_without_colour():
     assert len({each["linestyle"] for each in STYLES.values()}) == len(STYLES)
     assert len({(style(i)["color"], style(i)["linestyle"]) for i in range(49)}) == 49
