@@ -14,7 +14,7 @@ import loky
 
 from bwsherpa.batch.job import Job, run
 from bwsherpa.errors import InputError, one_line
-from bwsherpa.fitting.workers import _ONE_THREAD
+from bwsherpa.fitting.workers import ONE_THREAD
 
 Finished = Generator[tuple[Job, str], None, None]
 
@@ -52,7 +52,7 @@ def locally(jobs: list[Job], workers: int) -> Finished:
 
 
 def _pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_obey, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return loky.ProcessPoolExecutor(1, initializer=_obey, initargs=(os.getpid(),), env=ONE_THREAD)
 
 
 def _submit(pool: Any, job: Job) -> Future:

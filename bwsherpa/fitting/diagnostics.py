@@ -74,7 +74,7 @@ def _quality(problem: Problem, solution: Solution, chance: float) -> Iterator[st
         gaps = ", ".join(f"{s - statistics[0]:.1f}" for s in statistics[1:])
         yield (
             f"Several minima: {len(statistics)} separate solutions fit about equally well (the "
-            f"others are worse by {gaps}). The errors do not span any that is worse by over 1."
+            f"others are worse by {gaps}). The errors leave out any that is worse by more than 1."
         )
     if not solution.settled:
         yield "Search not settled: better fits kept turning up. Run again with a higher --effort."
@@ -129,7 +129,7 @@ def _limits(parameter: Variable, estimate: Estimate) -> Iterator[str]:
     near = 0.01 * (high - low) + 1e-12
     touches = {"lower": low - least <= near, "upper": most - high <= near}
     rests = {"lower": value - least <= near, "upper": most - value <= near}
-    span = f"{estimate.low:.3g} to {estimate.high:.3g}{unit}"
+    span = f"{_figures(estimate.low)} to {_figures(estimate.high)}{unit}"
 
     if all(touches.values()):
         yield f"Unconstrained: {name} can be anywhere between its limits, {span}."
@@ -147,6 +147,10 @@ def _limits(parameter: Variable, estimate: Estimate) -> Iterator[str]:
             return
     if high - low > log(5):
         yield f"Unconstrained: {name} is barely measured; it can be {span}."
+
+
+def _figures(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"  # 1000, not 1e+03
 
 
 def _degeneracy(problem: Problem, correlation: Array) -> Iterator[str]:

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..output import check_output
 from . import diagnostics
 from .derived import UNITS, Derived
@@ -112,7 +112,7 @@ def _result(
     warnings = diagnostics.diagnose(
         problem, solution, options, parameters | derived, assumptions, chance
     )
-    warnings += [f"Input: {note}." for each in inputs for note in each.warnings]
+    warnings += [f"Input: {printable(note)}." for each in inputs for note in each.warnings]
 
     shares = (
         float((spectrum.statistic.residuals(counts) ** 2).sum())

@@ -48,7 +48,7 @@ class FitOptions:
     soft_blackbody: bool = False  #: add a blackbody for a soft excess
 
     values: Mapping[str, float] = field(default_factory=dict)  #: frozen values, or suggested starts
-    freeze: Any = ()  #: names of parameters to hold fixed
+    freeze: Any = ()  #: names of parameters to hold fixed, or a dict with their values
     thaw: Any = ()  #: names of parameters to fit, that are frozen by default
     #: name: (low, high), where None keeps the default limit
     limits: Mapping[str, Any] = field(default_factory=dict)
@@ -61,11 +61,14 @@ class FitOptions:
     workers: int | None = field(default=None, compare=False)  #: processes; None uses every core
 
     def __post_init__(self) -> None:
+        for name in ("values", "limits"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dict with parameters' names as its keys")
         checked: dict[str, Any] = {
             "band": tuple(_band(band) for band in _bands(self.band)),
             "lines": tuple(sorted(_positive("line", e, "keV") for e in _many(self.lines))),
-            "values": {name: _number(name, value) for name, value in dict(self.values).items()},
-            "limits": {name: _limits(name, pair) for name, pair in dict(self.limits).items()},
+            "values": {name: _number(name, value) for name, value in self.values.items()},
+            "limits": {name: _limits(name, pair) for name, pair in self.limits.items()},
             "freeze": tuple(sorted(set(_many(self.freeze)))),
             "thaw": tuple(sorted(set(_many(self.thaw)))),
             "balance_tolerance": _positive("balance_tolerance", self.balance_tolerance),
@@ -76,17 +79,21 @@ class FitOptions:
             "errors": _choice("errors", self.errors, ERROR_METHODS),
         }
         for name in ("rmf", "arf", "background"):
-            checked[name] = tuple(p and os.fspath(p) for p in _many(getattr(self, name)))
+            checked[name] = tuple(_file(name, path) for path in _many(getattr(self, name)))
         for name in ("row", "min_counts"):
             given = _many(getattr(self, name))
             checked[name] = tuple(None if n is None else _whole(name, n, 1) for n in given)
         for option in fields(self):
             if option.type is bool:
-                checked[option.name] = bool(getattr(self, option.name))
+                if (given := getattr(self, option.name)) not in (True, False):
+                    raise InputError(f"{option.name} must be True or False, not {given!r}")
+                checked[option.name] = bool(given)
         if self.distance is not None:
             checked["distance"] = _positive("distance", self.distance, BECKER_WOLFF["D"].unit)
         if self.workers is not None:
             checked["workers"] = _whole("workers", self.workers, 1)
+        if "line1_energy" in checked["thaw"]:
+            checked["tie_line"] = False
         if isinstance(self.freeze, Mapping):
             checked["values"] |= {name: _number(name, v) for name, v in self.freeze.items()}
         for name, value in checked.items():
@@ -132,6 +139,12 @@ def _many(given: Any) -> tuple[Any, ...]:
     return (given,) if single or getattr(given, "ndim", 1) == 0 else tuple(given)
 
 
+def _file(name: str, given: Any) -> str | None:
+    if given is not None and not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} must be a file's name, not {given!r}")
+    return None if given is None else os.fspath(given)
+
+
 def _bands(given: Any) -> tuple[Any, ...]:
     items = _many(given)
     one_pair = any(item is not None and len(_many(item)) == 1 for item in items)
@@ -156,10 +169,15 @@ def _limits(name: str, given: Any) -> tuple[float | None, ...]:
 
 def _number(name: str, given: Any, unit: str | None = None) -> float:
     if isinstance(given, u.Quantity):
-        if name in BECKER_WOLFF:
-            given = float(BECKER_WOLFF[name].convert(given))
-        elif unit is not None:
-            given = given.to_value(unit)
+        try:
+            if name in BECKER_WOLFF:
+                given = float(BECKER_WOLFF[name].convert(given))
+            elif unit is not None:
+                given = given.to_value(unit)
+            else:
+                raise InputError(f"{name} takes a bare number, in the unit that a fit reports")
+        except u.UnitsError as error:
+            raise InputError(f"{name} has the wrong unit: {error}") from None
     if not isinstance(given, Real) or not math.isfinite(given):
         raise InputError(f"{name} must be a finite number, not {given!r}")
     return float(given)

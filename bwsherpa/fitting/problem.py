@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ..kernel.constants import CYCLOTRON_KEV
@@ -14,6 +14,8 @@ from .options import FitOptions
 from .source import Grid, Source, Values
 from .statistics import Array
 from .variables import Variable, constant_names, variables
+
+_CLOSE = 0.1  # the most that a coarse grid may move the residuals, as a sum of squares
 
 
 class Problem:
@@ -119,7 +121,8 @@ class Problem:
     def compressed(self, anchor: ArrayLike | None = None) -> "Problem":
         """Return a close approximation on a coarser energy grid, several times faster.
 
-        It is exact at the vector ``anchor``, if one is given, and nearly so around it.
+        It is exact at the vector ``anchor``, if one is given, and nearly so around it. If that
+        takes a finer grid, as a saturated line does, it gets one, or the problem itself.
         """
         by_name = {p.name: p for p in self.parameters}
 
@@ -134,21 +137,29 @@ class Problem:
         width = WIDTH
         for energy, sigma, _ in self.source.line_names:
             width = min(width, reach(sigma)[0] / reach(energy)[1])
-        spectra = [compress(spectrum, sharp, width) for spectrum in self.spectra]
-        rough = Problem(spectra, self.source, self.parameters, rough=True)
+
+        def merged(width: float) -> Problem:
+            spectra = [compress(spectrum, sharp, width) for spectrum in self.spectra]
+            return Problem(spectra, self.source, self.parameters, rough=True)
+
         if anchor is None:
-            return rough
+            return merged(width)
+        exact = self.counts(anchor)
+        for rough in map(merged, (width, width / 3)):
+            near = rough.counts(anchor)
+            if np.sum((self.compare(near) - self.compare(exact)) ** 2) < _CLOSE:
+                spectra = list(map(_rescaled, rough.spectra, near, exact))
+                return Problem(spectra, self.source, self.parameters, rough=True)
+        return self
 
-        pairs = zip(self.counts(anchor), rough.counts(anchor), strict=True)
-        for index, (exact, near) in enumerate(pairs):
-            trusted = np.abs(exact - near) < 0.5 * exact
-            ratio = np.divide(exact, near, out=np.ones_like(exact), where=trusted)
-            matrix = fastest(sparse.diags_array(ratio) @ spectra[index].matrix)
-            spectra[index] = replace(spectra[index], matrix=matrix)
-        return Problem(spectra, self.source, self.parameters, rough=True)
+    def _each(self) -> Iterable[tuple[Folded, NDArray[np.intp], str]]:
+        return zip(self.spectra, self._columns, self.constants, strict=True)
 
-    def _each(self) -> Iterable[tuple[Folded, Array, str]]:
-        return zip(self.spectra, self._columns, self.constants, strict=True)  # type: ignore[arg-type]
+
+def _rescaled(spectrum: Folded, near: Array, exact: Array) -> Folded:
+    """Scale each group's row so that the counts ``near`` become the ``exact`` ones."""
+    ratio = np.divide(exact, near, out=np.ones_like(exact), where=abs(exact - near) < 0.5 * exact)
+    return replace(spectrum, matrix=fastest(sparse.diags_array(ratio) @ spectrum.matrix))
 
 
 def _brightness(spectra: Sequence[Folded]) -> float:

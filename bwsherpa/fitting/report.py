@@ -43,7 +43,7 @@ def rounded(estimate: Estimate) -> Rounded:
     value = estimate.value
     sides = (value - estimate.low, estimate.high - value)
     size = abs(value) or max(sides) or 1.0
-    exponent = floor(log10(size)) if not 1e-2 <= size < 1e5 else 0
+    exponent = 0 if (1e-2 if value else 1e-3) <= size < 1e5 else floor(log10(size))
     unit = 10.0**exponent
     if max(sides) <= 1e-9 * size:
         return Rounded(f"{value / unit:.6g}", "", "", exponent)

@@ -66,6 +66,11 @@ def _data(result: "FitResult", mixed: bool) -> list[str]:
     return lines
 
 
+def _short(limit: float, value: float) -> str:
+    """Write a limit in few digits, unless rounding could put the value outside it."""
+    return repr(limit) if abs(value - limit) <= 1e-5 * limit else f"{limit:.6g}"
+
+
 def _parameters(result: "FitResult") -> list[str]:
     targets = {name: f"bw.{name}" for name in BECKER_WOLFF}
     targets |= {"nH": "absorber.nH", "covering": "absorber.covering"}
@@ -78,8 +83,8 @@ def _parameters(result: "FitResult") -> list[str]:
             continue
         value, (low, high) = estimate.value, estimate.limits or (0, 0)
         if name == "soft_luminosity":  # Sherpa's blackbody has an amplitude instead
-            target, low, high = "soft.ampl", 0.0, 1e30
-            value = blackbody_amplitude(values["soft_kT"], value, values["D"])
-        frozen = estimate.status == "frozen"
-        lines.append(f"{target}.set({value!r}, min={low!r}, max={high!r}, frozen={frozen})")
+            target, low, high = "soft.ampl", 1e-20, 1e20
+            value = max(blackbody_amplitude(values["soft_kT"], value, values["D"]), low)
+        limits = f"min={_short(low, value)}, max={_short(high, value)}"
+        lines.append(f"{target}.set({value!r}, {limits}, frozen={estimate.status == 'frozen'})")
     return lines

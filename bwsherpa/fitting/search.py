@@ -43,7 +43,7 @@ def search(
     starts, hops = max(4, ceil(_STARTS * effort)), max(2, ceil(_HOPS * effort))
     workers.stage(title, _tasks(starts, _ROUNDS) + 2 * _tasks(hops, _HOP_ROUNDS))
 
-    drawn = _suggest(objective, _draw(objective, starts, random))
+    drawn = _suggest(objective, draw(objective, starts, random))
     found = _race(objective, workers, drawn, _ROUNDS)
     given = [(Point(objective.position(vector)), sum(_ROUNDS)) for vector in known]
     found = _ranked(found + workers.map(_advance, objective, given))
@@ -73,7 +73,7 @@ def distinct(objective: Objective, workers: Workers, points: Sequence[Point]) ->
     return kept
 
 
-def _draw(objective: Objective, count: int, random: np.random.Generator) -> Array:
+def draw(objective: Objective, count: int, random: np.random.Generator) -> Array:
     """Spread vectors over the starting ranges, in a Latin hypercube."""
     low, high = objective.starts
     strata = random.permuted(np.tile(np.arange(count), (low.size, 1)), axis=1).T
@@ -96,7 +96,7 @@ def _hops(
     """Make starts from good fits, each with one or two components of the model drawn afresh."""
     names = objective.problem.names
     groups = np.array([_group(name) for name in names])
-    vectors = _draw(objective, count, random)
+    vectors = draw(objective, count, random)
     for index, vector in enumerate(vectors):
         parent = parents[0] if index % 3 == 0 else parents[int(random.integers(len(parents)))]
         fresh = np.isin(groups, random.choice(groups, size=1 + index % 2))

@@ -99,13 +99,13 @@ def _with_errors(
         inside: list[Array] = []
         better = None
         if options.errors == "profile":
-            inside, better = _profiles(objective, workers, kept, derived)
+            inside, better = uncertainty.profile(objective, workers, kept, derived.gauges())
         if better is None or restarts == _MOST_RESTARTS:
             break
-        vectors = _polished(problem, [better, *minima], balance)
+        vectors = _polished(problem, [objective.vector(better), *minima], balance)
 
     if options.errors == "profile":
-        samples = map(problem.values, [vectors[0], *inside])
+        samples = map(problem.values, [vectors[0], *map(objective.vector, inside)])
         intervals = uncertainty.envelope([values | derived(values) for values in samples])
     else:
         intervals = uncertainty.linear_intervals(objective, kept[0].x, derived.gauges())
@@ -113,18 +113,3 @@ def _with_errors(
     covariance = uncertainty.covariance(objective, kept[0].x)[:size, :size]
     sigma = np.sqrt(covariance.diagonal())
     return Solution(minima, intervals, covariance / np.outer(sigma, sigma), better is None)
-
-
-def _profiles(
-    objective: Objective, workers: Workers, minima: list[Point], derived: Derived
-) -> tuple[list[Array], Array | None]:
-    """Return the profiles' ends around every minimum within 1 of the best, and any better fit."""
-    least, inside = minima[0].cost, []
-    for start in [point for point in minima if point.cost < least + 1]:
-        inside.append(objective.vector(start.x))
-        if start.cost < least + 0.9:  # else there is next to no room around it
-            ends, better = uncertainty.profile(objective, workers, start, least, derived.gauges())
-            inside += map(objective.vector, ends)
-            if better is not None:
-                return inside, objective.vector(better.x)
-    return inside, None

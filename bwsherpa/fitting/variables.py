@@ -16,8 +16,8 @@ Range = tuple[float, float]
 
 LINE_WINDOW = 0.2  # a line may move by this fraction of the energy given
 
-_SOFT_KT = Parameter("kT", "keV", 0.15, (0.03, 2), (1e-3, 100), "temperature of the soft excess")
-_SOFT_LUMINOSITY = Parameter(
+SOFT_KT = Parameter("kT", "keV", 0.15, (0.03, 2), (1e-3, 100), "temperature of the soft excess")
+SOFT_LUMINOSITY = Parameter(
     "luminosity", "1e36 erg / s", 1, (0, 1e5), (0, 1e12), "luminosity of the soft excess"
 )
 _CONSTANT = Parameter("constant", "", 1, (0.1, 10), (1e-6, 1e6), "cross-normalisation")
@@ -150,8 +150,8 @@ def _defaults(options: FitOptions, constants: Sequence[str], brightness: float) 
         # What a photon flux of `brightness` at 1 keV amounts to, in 1e36 erg/s.
         like = 0.2 * brightness * max(distance, 1e-3) ** 2
         found += [
-            new("soft_kT", _SOFT_KT, starts=(0.06, 1.2)),
-            new("soft_luminosity", _SOFT_LUMINOSITY, starts=(0, 3 * like), shift=0.05 * like),
+            new("soft_kT", SOFT_KT, starts=(0.06, 1.2)),
+            new("soft_luminosity", SOFT_LUMINOSITY, starts=(0, 3 * like), shift=0.05 * like),
         ]
     for index, name in enumerate(constants):
         found.append(new(name, _CONSTANT, starts=(0.9, 1.1), frozen=index == 0))
@@ -206,13 +206,13 @@ def _tie(field: Variable, line: Variable, options: FitOptions) -> tuple[Variable
     wanted = line.value / CYCLOTRON_KEV
     untie = f"the first line is tied to B, at {CYCLOTRON_KEV} B keV; --untie-line frees it"
 
-    if line.frozen and "B" in options.freeze and "B" not in options.values:
-        field = replace(field, suggested=False)
-    if field.suggested and line.suggested and abs(field.value / wanted - 1) > 1e-9:
+    if {"B", "line1_energy"} <= set(options.values) and abs(field.value / wanted - 1) > 1e-9:
         raise InputError(f"B = {field.value:g} and line1_energy = {line.value:g} clash: {untie}")
     # Frozen without a value, B takes that of the line.
-    value = field.value if "B" in options.values else wanted
+    value = options.values.get("B", wanted)
     own_low, own_high = options.limits.get("B", (None, None))
+    if not field.hard[0] <= wanted <= field.hard[1]:
+        raise InputError(f"B must be between {field.hard[0]:g} and {field.hard[1]:g}, but {untie}")
     limits = (max(low, own_low or field.hard[0]), min(high, own_high or field.hard[1]))
     fixed = field.frozen or line.frozen or line.suggested or "B" in options.values
     if limits[0] >= limits[1] or (fixed and not limits[0] <= value <= limits[1]):

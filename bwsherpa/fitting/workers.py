@@ -1,5 +1,7 @@
 """Independent tasks on several cores, with the same results for any number of them."""
 
+import multiprocessing
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -7,11 +9,12 @@ from typing import Any, Self
 
 import loky
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 _CHUNKS_EACH = 6  # enough to even out the load; the shared object travels with every chunk
+_MOST_BY_DEFAULT = 48  # a search has no more tasks than this at a time
 _IDLE_SECONDS = 60  # after which the workers of a killed parent leave
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
@@ -24,7 +27,9 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, *, progress: bool = False) -> None:
-        self.count = count or loky.cpu_count()
+        self.count = count or min(loky.cpu_count(), _MOST_BY_DEFAULT)
+        if multiprocessing.current_process().daemon:  # a pool's worker may start no processes
+            self.count = 1
         self._progress = progress
         self._pool: Any = None
         self._bar: Any = None
@@ -34,7 +39,7 @@ class Workers:
         self._stack.enter_context(threadpool_limits(1))
         if self.count > 1:
             self._pool = loky.ProcessPoolExecutor(
-                self.count, timeout=_IDLE_SECONDS, env=_ONE_THREAD
+                self.count, timeout=_IDLE_SECONDS, env=ONE_THREAD, initializer=_leave_ctrl_c
             )
         return self
 
@@ -79,6 +84,11 @@ class Workers:
             self._bar.total = self._bar.n or self._bar.total
             self._bar.close()
             self._bar = None
+
+
+def _leave_ctrl_c() -> None:
+    """Leave Ctrl-C to the parent, which ends the workers without their tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run(function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list:

@@ -11,7 +11,7 @@ from bwsherpa import paper
 from bwsherpa.errors import InputError
 from bwsherpa.fitting.options import LINE_SHAPES
 from bwsherpa.fitting.source import Grid, Source
-from bwsherpa.fitting.variables import _SOFT_KT, _SOFT_LUMINOSITY
+from bwsherpa.fitting.variables import SOFT_KT, SOFT_LUMINOSITY
 from bwsherpa.kernel.constants import CYCLOTRON_KEV
 from bwsherpa.parameters import (
     ABSORPTION,
@@ -28,7 +28,7 @@ _ALWAYS = {**BECKER_WOLFF, **ABSORPTION}
 _OPTIONAL = {
     **{f"line{n}_{last}": row for n in range(1, 10) for last, row in CYCLOTRON_LINE.items()},
     **{f"iron_{last}": row for last, row in EMISSION_LINE.items()},
-    **{f"soft_{row.name}": row for row in (_SOFT_KT, _SOFT_LUMINOSITY)},
+    **{f"soft_{row.name}": row for row in (SOFT_KT, SOFT_LUMINOSITY)},
 }
 
 

@@ -1,0 +1,51 @@
+"""What the tests of fitting share."""
+
+import logging
+import runpy
+
+import pytest
+
+#: A search just large enough for the small simulations.
+QUICK = {"effort": 0.1, "errors": "covariance", "workers": 1}
+#: The model of the paper's Her X-1, as `simulate` makes it.
+HER = {"distance": 5, "lines": 44, "line_shape": "linear", "iron": True}
+
+
+def need_sherpa():
+    pytest.importorskip("sherpa")
+    logging.getLogger("sherpa").setLevel(logging.ERROR)
+
+
+def problem_of(spectra, **keywords):
+    from bwsherpa.fitting import FitOptions
+    from bwsherpa.fitting.inputs import load_inputs
+    from bwsherpa.fitting.problem import Problem
+
+    options = FitOptions(**keywords)
+    return Problem.build([each.folded for each in load_inputs(spectra, options)], options)
+
+
+def held_at(values, *free):
+    """Keywords that freeze all but `free` at `values`. The tied line follows B."""
+    fixed = {n: v for n, v in values.items() if n not in (*free, "line1_energy", "D")}
+    return {"freeze": fixed}
+
+
+def run_script(result, folder):
+    """Run a result's Sherpa script in a clean session, and give its variables."""
+    from sherpa.astro import ui
+
+    from bwsherpa.fitting.script import sherpa_script
+
+    ui.clean()
+    script = folder / "sherpa_fit.py"
+    script.write_text(sherpa_script(result))
+    return runpy.run_path(str(script))
+
+
+def kinds(result):
+    """The warnings by the words before their colon."""
+    found = {}
+    for warning in result.warnings:
+        found.setdefault(warning.split(":")[0], []).append(warning)
+    return {kind: " ".join(texts) for kind, texts in found.items()}

@@ -1,0 +1,74 @@
+"""The statistics, against their definitions."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize_scalar
+from scipy.special import xlogy
+from scipy.stats import poisson
+
+from bwsherpa.fitting.statistics import ChiSquare, Poisson
+
+counts = st.integers(0, 3) | st.integers(0, 10**6)
+models = st.floats(-6, 14).map(np.exp)
+scales = st.floats(-4, 3).map(np.exp)
+
+
+def deviance(seen, expected):
+    return 2 * (expected - seen + xlogy(seen, seen) - xlogy(seen, expected))
+
+
+def one(value):
+    return np.array([float(value)])
+
+
+@given(counts, counts, models, scales)
+def test_wstat_is_the_deviance_at_the_likeliest_background(source, background, model, scale):
+    def joint(level):
+        return deviance(source, model + scale * level) + deviance(background, level)
+
+    found = minimize_scalar(
+        lambda x: joint(np.exp(x)), bounds=(-30, 20), method="bounded", options={"xatol": 1e-10}
+    )
+    (residual,) = Poisson(one(source), one(background), scale).residuals(one(model))
+    assert residual**2 == pytest.approx(found.fun, rel=1e-6, abs=1e-6)
+    assert residual * (source - scale * background - model) >= 0
+
+
+@given(counts, st.none() | counts, models, scales)
+def test_slopes_are_the_residuals_derivatives(source, background, model, scale):
+    statistic = Poisson(one(source), None if background is None else one(background), scale)
+    step = 1e-4 * model
+    rise = statistic.residuals(one(model + step)) - statistic.residuals(one(model - step))
+    assert statistic.slopes(one(model)) == pytest.approx(rise / (2 * step), rel=1e-3)
+
+
+def test_slope_at_a_perfect_match_is_one_over_the_gaussian_error():
+    assert Poisson(one(400)).slopes(one(400)) == pytest.approx(-1 / 20)
+    error = np.sqrt(500 + 0.5**2 * 200)
+    assert Poisson(one(500), one(200), 0.5).slopes(one(400)) == pytest.approx(-1 / error)
+
+
+@pytest.mark.parametrize("background", [None, np.array([0.0, 3, 0, 3])])
+@pytest.mark.parametrize("model", [0.0, -1e-9])
+def test_no_predicted_counts_stay_finite(background, model):
+    statistic = Poisson(np.array([0.0, 0, 5, 5]), background, 0.3)
+    assert np.isfinite(statistic.residuals(np.full(4, model))).all()
+    assert np.isfinite(statistic.slopes(np.full(4, model))).all()
+
+
+@pytest.mark.parametrize("mean", [0.1, 1.5, 200])
+def test_expectation_of_cstat_matches_the_sum_over_poisson_outcomes(mean):
+    outcomes = np.arange(600)
+    weights, each = poisson.pmf(outcomes, mean), deviance(outcomes, mean)
+    expected = weights @ each
+    variance = weights @ (each - expected) ** 2
+    found = Poisson(np.zeros(50)).expectation(np.full(50, float(mean)))
+    assert found == pytest.approx((50 * expected, 50 * variance), rel=0.03)
+
+
+def test_chi_square():
+    statistic = ChiSquare(np.array([10.0, 4]), np.array([2.0, 4]))
+    assert statistic.residuals(np.array([6.0, 6])).tolist() == [2, -0.5]
+    assert statistic.slopes(np.array([6.0, 6])).tolist() == [-0.5, -0.25]
