@@ -1,8 +1,11 @@
 """Independent tasks on several cores, with the same results for any number of them."""
 
 import multiprocessing
+import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, Self
@@ -13,7 +16,6 @@ from tqdm import tqdm
 
 _CHUNKS_EACH = 6  # enough to even out the load; the shared object travels with every chunk
 _MOST_BY_DEFAULT = 48  # a search has no more tasks than this at a time
-_IDLE_SECONDS = 60  # after which the workers of a killed parent leave
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -38,9 +40,7 @@ class Workers:
     def __enter__(self) -> Self:
         self._stack.enter_context(threadpool_limits(1))
         if self.count > 1:
-            self._pool = loky.ProcessPoolExecutor(
-                self.count, timeout=_IDLE_SECONDS, env=ONE_THREAD, initializer=_leave_ctrl_c
-            )
+            self._pool = process_pool(self.count)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
@@ -86,9 +86,23 @@ class Workers:
             self._bar = None
 
 
-def _leave_ctrl_c() -> None:
-    """Leave Ctrl-C to the parent, which ends the workers without their tracebacks."""
+def process_pool(count: int) -> Any:
+    """Return an executor of single-threaded processes that end when this one does."""
+    return loky.ProcessPoolExecutor(
+        count, initializer=_obey, initargs=(os.getpid(),), env=ONE_THREAD
+    )
+
+
+def _obey(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and stop with it, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _run(function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list:
