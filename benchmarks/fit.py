@@ -1,0 +1,298 @@
+"""Measure `bwsherpa fit`, and print the tables that docs/fitting.md quotes.
+
+    python benchmarks/fit.py [vela] [simulations] [peer] [trial] [descent]
+
+With no part named, all run. All but `simulations` need the Vela X-1 files: set
+BWSHERPA_OBSERVATIONS to the folder that holds vela-x1-nustar/ (see docs/vela-x1.md).
+The exit status is 1 if a fit misses its target.
+"""
+
+import argparse
+import contextlib
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import peer
+import psutil
+from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
+
+from bwsherpa import paper
+from bwsherpa.fitting import FitOptions, FitResult, fit, load_observation, search
+from bwsherpa.fitting.descent import Point, descend
+from bwsherpa.fitting.inputs import load_inputs
+from bwsherpa.fitting.objective import Objective
+from bwsherpa.fitting.problem import Problem
+from bwsherpa.fitting.result import load_problem
+from bwsherpa.kernel.spectrum import solve
+from bwsherpa.parameters import COLUMN
+from bwsherpa.simulation import simulate
+
+SPECTRUM, RMF = "nu90402339002A01_sr.pha", "nustar_fpma.rmf.gz"
+FLAGS = (
+    "--distance 1.99 --band 4:75 --line 25 --line 53 --iron --partial-covering "
+    "--stat chi2 --min-counts 50"
+)
+
+
+def folder():
+    if not os.environ.get("BWSHERPA_OBSERVATIONS"):
+        sys.exit("this part needs real spectra: set BWSHERPA_OBSERVATIONS to their folder")
+    return Path(os.environ["BWSHERPA_OBSERVATIONS"]) / "vela-x1-nustar"
+
+
+def vela_problem():
+    options = FitOptions(
+        rmf=folder() / RMF,
+        distance=1.99,
+        band=(4, 75),
+        lines=(25, 53),
+        iron=True,
+        partial_covering=True,
+        stat="chi2",
+        min_counts=50,
+    )
+    return Problem.build([i.folded for i in load_inputs([folder() / SPECTRUM], options)], options)
+
+
+def starts(objective, count):
+    drawn = search.draw(objective, count, np.random.default_rng(1))
+    return [search.normalised(objective, vector) for vector in drawn]
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def cpu_seconds():
+    return sum(os.times()[:4])
+
+
+def watch(command):
+    """Run a command; give its wall and CPU seconds, and the peak MB of all its processes."""
+    wall, cpu, peak = time.perf_counter(), cpu_seconds(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    return time.perf_counter() - wall, cpu_seconds() - cpu, peak / 1e6
+
+
+def vela(args):
+    """The whole command on Vela X-1, with errors and files, on two workers."""
+    header("Seed", "χ²", "Reduced χ²", "Minima found", "Wall (s)", "CPU (s)", "Peak memory (MB)")
+    met = True
+    for seed in args.seeds:
+        with tempfile.TemporaryDirectory() as out:
+            command = [sys.executable, "-m", "bwsherpa", "fit", folder() / SPECTRUM, "--quiet"]
+            command += ["--rmf", folder() / RMF, *FLAGS.split(), "--workers", "2"]
+            wall, cpu, memory = watch([*command, "--seed", str(seed), "--out", out])
+            result = FitResult.load(out)
+        minima = ", ".join(f"{minimum.statistic:.1f}" for minimum in result.minima)
+        quality = f"{result.statistic:.2f}", f"{result.reduced_statistic:.3f}"
+        row(seed, *quality, minima, f"{wall:.0f}", f"{cpu:.0f}", f"{memory:.0f}")
+        met &= result.reduced_statistic <= 1.05 and memory < 2000
+    return met
+
+
+def simulations(args):
+    """Simulated 20 ks spectra of the paper's sources, through the approximate responses."""
+    header("Source", "Instruments", "wstat, true values", "wstat, fit", "dof", "CPU (s)")
+    met = True
+    for name in paper.NAMES:
+        for instrument in ("NuSTAR", "BeppoSAX"):
+            with tempfile.TemporaryDirectory() as out:
+                made = simulate(name, out=out, instrument=instrument.lower(), seed=args.seeds[0])
+                truth, cpu = made.parameters, cpu_seconds()
+                result, problem = load_problem(
+                    fit(
+                        made.spectra,
+                        distance=truth["D"],
+                        lines=5 * round(truth["line1_energy"] / 5),  # a rough guess
+                        line_shape="linear",
+                        iron=True,
+                        seed=args.seeds[0],
+                        errors="covariance",
+                        workers=1,
+                    )
+                )
+            true = problem.statistic(problem.vector(truth))
+            statistics = f"{true:.1f}", f"{result.statistic:.1f}"
+            row(name, instrument, *statistics, result.dof, f"{cpu_seconds() - cpu:.0f}")
+            met &= result.statistic <= true
+    return met
+
+
+def sherpa_fit(problem, values, use_bwcycl):
+    """Set up a plain Sherpa fit with the same data, components and limits as `problem`."""
+    from sherpa.fit import Fit
+    from sherpa.optmethods import LevMar
+    from sherpa.stats import Chi2DataVar
+
+    from bwsherpa.sherpa_models import Absorption, BeckerWolff, CyclotronLine, EmissionLine
+
+    class Bwcycl(BeckerWolff):
+        """Our parameters over XSPEC's code, with its slow blackbody off, as its users have it."""
+
+        def calc(self, p, lo, hi, **_):
+            given = dict(zip((par.name for par in self.pars), p, strict=True))
+            edges = np.append(lo, hi[-1]).astype(float)
+            return peer.bwcycl(edges, given, given["D"], blackbody=0.0)
+
+    path, rmf = folder() / SPECTRUM, folder() / RMF
+    data = load_observation(path, rmf=rmf, band=(4, 75), min_counts=50).data
+    data.subtract()
+    column, absorber = Bwcycl() if use_bwcycl else BeckerWolff(), Absorption()
+    parts = {"line1": CyclotronLine("a"), "line2": CyclotronLine("b"), "iron": EmissionLine()}
+    for parameter in problem.free:
+        stem, _, last = parameter.name.rpartition("_")
+        owner = parts.get(stem) or (absorber if last in ("nH", "covering") else column)
+        low, high = parameter.limits
+        if use_bwcycl and last in peer.LIMITS:
+            low, high = max(low, peer.LIMITS[last][0]), min(high, peer.LIMITS[last][1])
+        value = min(max(values[parameter.name], low), high)
+        getattr(owner, last).set(value, min=low, max=high, frozen=False)
+    column.D = values["D"]
+    parts["line1"].energy = 11.57 * column.B
+    source = absorber * (column * parts["line1"] * parts["line2"] + parts["iron"])
+    return Fit(data, data.get_full_response()(source), Chi2DataVar(), LevMar())
+
+
+def beside_peer(args):
+    """Plain Sherpa (levmar) with bwcycl, from Her X-1's values and from our own starts."""
+    problem = vela_problem()
+    her = {p.name: p.value for p in problem.parameters}
+    her |= {"nH": 10.0, "covering": 0.9}
+    drawn = starts(Objective(problem.compressed()), args.starts)
+    named = [("Her X-1's values", her)]
+    named += [(f"random start {n}", problem.values(v)) for n, v in enumerate(drawn, 1)]
+
+    def run(session):
+        cpu = time.process_time()
+        result = session.fit()
+        return result.statval, result.succeeded, result.nfev, time.process_time() - cpu
+
+    header("Sherpa with bwcycl, from", "χ²", "Reports success", "Trials", "CPU (s)")
+    for label, values in named:
+        outcome = peer.isolated(run, sherpa_fit(problem, values, True), seconds=args.patience)
+        if outcome is None:
+            row(label, f"crashed, or stopped after {args.patience} s", "", "", "")
+        else:
+            statistic, succeeded, trials, cpu = outcome
+            row(label, f"{statistic:.1f}", "yes" if succeeded else "no", trials, f"{cpu:.0f}")
+    return True
+
+
+def trial(args):
+    """One statistic on Vela X-1, with new column parameters at every call."""
+    problem = vela_problem()
+    fast = problem.compressed()
+    objective = Objective(fast)
+    ends = [
+        descend(objective, Point(objective.position(v)), 60, 0.01) for v in starts(objective, 4)
+    ]
+    best = objective.vector(min(ends, key=lambda point: point.cost).x)
+    sessions = [sherpa_fit(problem, problem.values(best), use) for use in (False, True)]
+
+    def kernel(vector):
+        values = fast.values(vector)
+        solve(*(values[name] for name in COLUMN)).over(fast.grid.bins)
+
+    def in_sherpa(session):
+        def call(vector):
+            next(p for p in session.model.pars if p.name == "xi").val = vector[0]
+            session.calc_stat()
+
+        return call
+
+    ways = {
+        "The kernel alone, on the search's grid": kernel,
+        "A trial of the search": fast.statistic,
+        "The exact statistic": problem.statistic,
+        "Sherpa's `calc_stat`, with our model": in_sherpa(sessions[0]),
+        "Sherpa's `calc_stat`, with bwcycl (blackbody off)": in_sherpa(sessions[1]),
+    }
+    random, times = np.random.default_rng(0), {label: [] for label in ways}
+    for _ in range(15):
+        for label, way in ways.items():
+            cpu = time.process_time()
+            for factor in 1 + 1e-3 * random.random(10):
+                way(np.append(best[0] * factor, best[1:]))
+            times[label].append((time.process_time() - cpu) * 100)
+    header("", "CPU (ms)", "Over the kernel")
+    medians = {label: np.median(each) for label, each in times.items()}
+    for label, median in medians.items():
+        row(label, f"{median:.2f}", f"{median / next(iter(medians.values())):.1f}")
+    gap = fast.statistic(best) - problem.statistic(best)
+    print(f"\n{fast.grid.lo.size} bins for {problem.grid.lo.size} change χ² by {gap:+.3f}")
+    return True
+
+
+def descent(args):
+    """Our descent beside SciPy's TRF: the same starts, coordinates and Jacobian."""
+    objective = Objective(vela_problem().compressed())
+    limits = (objective.lower, objective.upper)
+    ways = {
+        "bwsherpa": lambda x: descend(objective, Point(x), 300, 0.01).cost,
+        "`least_squares`, TRF": lambda x: objective.cost(
+            least_squares(
+                objective.residuals, x, objective.jacobian, limits, ftol=1e-5, max_nfev=300
+            ).x
+        ),
+    }
+    header("Descent", "Starts that reach a reduced χ² of 1.05", "CPU a start (s)")
+    positions = [objective.position(vector) for vector in starts(objective, 24)]
+    for label, way in ways.items():
+        cpu = time.process_time()
+        good = sum(way(x) <= 1.05 * objective.problem.dof for x in positions)
+        each = (time.process_time() - cpu) / len(positions)
+        row(label, f"{good} of {len(positions)}", f"{each:.2f}")
+    return True
+
+
+PARTS = {
+    "vela": vela,
+    "simulations": simulations,
+    "peer": beside_peer,
+    "trial": trial,
+    "descent": descent,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1, 11)))
+    parser.add_argument("--starts", type=int, default=5, help="random starts for the peer")
+    parser.add_argument("--patience", type=int, default=300, help="seconds for each of them")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    logging.getLogger("sherpa").setLevel(logging.ERROR)
+    met = True
+    with threadpool_limits(1):
+        for name in args.parts or PARTS:
+            print(f"\n{PARTS[name].__doc__}\n")
+            met &= PARTS[name](args)
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
