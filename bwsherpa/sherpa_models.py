@@ -17,26 +17,18 @@ import numpy as np
 
 from . import components, paper, parameters
 from .constraints import Column
+from .errors import needs_sherpa
 from .kernel.arrays import Array
 from .kernel.bins import cached_bins
 from .kernel.constants import CYCLOTRON_KEV
 
-try:
+with needs_sherpa("bwsherpa.sherpa_models"):
     from sherpa.models.model import RegriddableModel1D
     from sherpa.models.parameter import Parameter
     from sherpa.utils.err import IOErr, ParameterErr
-except ModuleNotFoundError as error:
-    if (error.name or "").partition(".")[0] != "sherpa":
-        raise
-    raise ModuleNotFoundError(
-        "bwsherpa.sherpa_models needs Sherpa, the extra bwsherpa[sherpa]. CIAO has it; otherwise "
-        "run `pip install sherpa`, which needs a C++ compiler, pkg-config, FFTW's headers, bison "
-        "and flex (see the README). bwsherpa.astropy_models works without it.",
-        name="sherpa",
-    ) from None
 
-from . import sherpa_guess
-from .sherpa_guess import HC, in_wavelength
+    from . import sherpa_guess
+    from .sherpa_guess import HC, in_wavelength
 
 __all__ = [
     "Absorption",
