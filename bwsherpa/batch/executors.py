@@ -1,10 +1,6 @@
 """Run jobs in local processes or on a Dask cluster. Both yield each job with its failure or ""."""
 
-import os
-import signal
 import sys
-import threading
-import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,7 +10,7 @@ import loky
 
 from bwsherpa.batch.job import Job, run
 from bwsherpa.errors import InputError, one_line
-from bwsherpa.fitting.workers import ONE_THREAD
+from bwsherpa.fitting.workers import process_pool
 
 Finished = Generator[tuple[Job, str], None, None]
 
@@ -26,7 +22,7 @@ def locally(jobs: list[Job], workers: int) -> Finished:
     """Each worker is a pool of its own, so that one that dies takes no other row with it."""
     waiting = deque((job, 1) for job in jobs)
     running: dict[Future, tuple[Job, int, Any]] = {}
-    pools = [_pool() for _ in range(min(workers, len(jobs)))]
+    pools = [process_pool(1) for _ in range(min(workers, len(jobs)))]
     idle = list(pools)
     try:
         while waiting or running:
@@ -40,7 +36,7 @@ def locally(jobs: list[Job], workers: int) -> Finished:
                     yield job, future.result()
                     continue
                 pool.shutdown(kill_workers=True)
-                pools[pools.index(pool)] = fresh = _pool()
+                pools[pools.index(pool)] = fresh = process_pool(1)
                 idle.append(fresh)
                 if attempt < _ATTEMPTS:
                     waiting.append((job, attempt + 1))
@@ -51,10 +47,6 @@ def locally(jobs: list[Job], workers: int) -> Finished:
             pool.shutdown(kill_workers=bool(running))
 
 
-def _pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_obey, initargs=(os.getpid(),), env=ONE_THREAD)
-
-
 def _submit(pool: Any, job: Job) -> Future:
     try:
         return pool.submit(run, job)
@@ -62,18 +54,6 @@ def _submit(pool: Any, job: Job) -> Future:
         failed: Future = Future()
         failed.set_exception(error)
         return failed
-
-
-def _obey(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and stop with it, so that a rerun has the folder to itself."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def connect(address: str) -> Any:

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import loky
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -178,7 +179,7 @@ def test_a_stopped_batch_resumes(slices, finished, tmp_path, quick, stop):
 
 def test_a_row_that_kills_its_process_stops_nothing(monkeypatch):
     monkeypatch.setattr(executors, "run", lambda row: os._exit(9) if row == "fatal" else "")
-    monkeypatch.setattr(executors, "_obey", lambda parent: None)  # spares the slow imports
+    monkeypatch.setattr(executors, "process_pool", loky.ProcessPoolExecutor)  # no slow imports
     causes = dict(executors.locally(["a", "fatal", "b", "c"], 2))
     assert "died 2 times" in causes.pop("fatal")
     assert causes == {"a": "", "b": "", "c": ""}
