@@ -8,6 +8,7 @@ from math import ceil, log
 
 import numpy as np
 
+from ..parameters import COLUMN
 from .descent import Point, descend
 from .objective import Objective
 from .statistics import Array
@@ -73,13 +74,22 @@ def distinct(objective: Objective, workers: Workers, points: Sequence[Point]) ->
     return kept
 
 
-def draw(objective: Objective, count: int, random: np.random.Generator) -> Array:
-    """Spread vectors over the starting ranges, in a Latin hypercube."""
-    low, high = objective.starts
+def draw(
+    objective: Objective, count: int, random: np.random.Generator, *, wide: bool = False
+) -> Array:
+    """Spread vectors over the starting ranges, in a Latin hypercube.
+
+    If ``wide``, the column's parameters go right out to their limits.
+    """
+    problem, ranges = objective.problem, objective.starts
+    if wide:
+        limits = np.log(np.array([problem.lower, problem.upper]) + objective.shift)
+        ranges = np.where([name in COLUMN for name in problem.names], limits, ranges)
+    low, high = ranges
     strata = random.permuted(np.tile(np.arange(count), (low.size, 1)), axis=1).T
     cube = (strata + random.random(strata.shape)) / count
     vectors = np.exp(low + cube * (high - low)) - objective.shift
-    return np.clip(vectors, objective.problem.lower, objective.problem.upper)
+    return np.clip(vectors, problem.lower, problem.upper)
 
 
 def _suggest(objective: Objective, vectors: Array) -> Array:
@@ -96,7 +106,7 @@ def _hops(
     """Make starts from good fits, each with one or two components of the model drawn afresh."""
     names = objective.problem.names
     groups = np.array([_group(name) for name in names])
-    vectors = draw(objective, count, random)
+    vectors = draw(objective, count, random, wide=True)
     for index, vector in enumerate(vectors):
         parent = parents[0] if index % 3 == 0 else parents[int(random.integers(len(parents)))]
         fresh = np.isin(groups, random.choice(groups, size=1 + index % 2))
