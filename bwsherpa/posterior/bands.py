@@ -1,0 +1,76 @@
+"""Credible bands of the counts, and of the model and its components, as one table."""
+
+from statistics import NormalDist
+
+import numpy as np
+from astropy.table import Table, vstack
+
+from ..fitting.problem import Problem
+from ..fitting.source import Grid
+from ..fitting.statistics import Array
+from ..fitting.workers import Workers
+
+DRAWS = 256
+PIECE = 32  # draws in a task
+LEVELS = {
+    "median": 0.5,
+    "low": NormalDist().cdf(-1),
+    "high": NormalDist().cdf(1),
+    "low90": 0.05,
+    "high90": 0.95,
+}
+_BINS = 300
+
+_Draw = tuple[list[Array], dict[str, Array]]  # counts in each spectrum, and photons by component
+
+
+def tabulate(
+    problem: Problem, vectors: Array, band: tuple[float, float], workers: Workers
+) -> tuple[Table, Array]:
+    """Return the table, and the exact statistic of each vector.
+
+    Rows of a ``spectrum`` from 1 up are net counts/(s keV), binned for display. Those of
+    spectrum 0 are the model's photons/(cm2 s keV), and have no data.
+    """
+    from ..fitting.figure import _variance, shown
+
+    edges = np.geomspace(*band, _BINS + 1)
+    grid = Grid(edges[:-1], edges[1:], rough=True)
+    pieces = np.array_split(vectors, max(1, len(vectors) // PIECE))
+    draws = [draw for piece in workers.map(_evaluate, (problem, grid), pieces) for draw in piece]
+
+    tables = []
+    for index, spectrum in enumerate(problem.spectra):
+        counts = np.array([each[index] for each, _ in draws])
+        typical = np.median(counts, axis=0)
+        bins = shown(spectrum, typical)
+        table = _rows(index + 1, spectrum.name, bins.lo, bins.hi, [*map(bins.rate, counts)])
+        variance = np.add.reduceat(_variance(spectrum, typical), bins.first)
+        table["data"] = bins.rate(spectrum.statistic.net)
+        table["error"] = np.sqrt(variance) / ((bins.hi - bins.lo) * spectrum.exposure)
+        tables.append(table)
+    for name in dict.fromkeys(name for _, parts in draws for name in parts):
+        curves = [parts.get(name, 0.0) / np.diff(edges) for _, parts in draws]
+        tables.append(_rows(0, name, grid.lo, grid.hi, curves))
+    statistics = np.array([(problem.compare(counts) ** 2).sum() for counts, _ in draws])
+    return vstack(tables), statistics
+
+
+def _evaluate(shared: tuple[Problem, Grid], vectors: Array) -> list[_Draw]:
+    problem, grid = shared
+    draws = []
+    for vector in vectors:
+        parts = problem.source.components(grid, problem.values(vector))
+        total = sum(parts.values(), np.zeros_like(grid.lo))
+        draws.append((problem.counts(vector), parts | {"total": total}))
+    return draws
+
+
+def _rows(spectrum: int, name: str, lo: Array, hi: Array, curves: list[Array]) -> Table:
+    table = Table({"spectrum": [spectrum] * lo.size, "name": [name] * lo.size})
+    for label, edge in (("energy_lo", lo), ("energy_hi", hi)):
+        table[label] = edge
+        table[label].unit = "keV"
+    for label, level in LEVELS.items():
+        table[label] = np.quantile(curves, level, axis=0)
+    return table

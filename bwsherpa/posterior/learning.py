@@ -1,0 +1,127 @@
+"""Fit a `Mixture` to the places that the walkers have been."""
+
+import numpy as np
+from scipy.cluster.vq import vq
+from scipy.linalg import LinAlgError, cho_factor, solve_triangular
+from scipy.special import softmax
+
+from ..fitting.statistics import Array
+from .mixture import DEGREES, Indices, Mixture, features, terms
+
+_MOST_POINTS = 4096
+_FOLDS = 4
+_PENALTIES = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e9)  # on the squares of the curvatures
+_SWEEPS = 3
+
+
+def learn(history: Array, sizes: tuple[int, ...], random: np.random.Generator) -> Mixture | None:
+    """Return the even blend of mixtures with these numbers of components.
+
+    ``history`` is steps by walkers by parameters. Coarse mixtures reach beyond the points and
+    fine ones follow them closely; a blend is never much worse than the best of its parts.
+    """
+    steps, walkers, size = history.shape
+    stride = -(-steps * walkers // _MOST_POINTS)
+    x = history[::-stride].reshape(-1, size)
+    # A walker's points resemble each other, so they are held out together.
+    fold = np.arange(len(x)) % walkers % _FOLDS
+    parts = [part for count in sizes if (part := _mixture(x, fold, count, random))]
+    return Mixture.join(parts, np.ones(len(parts)).tolist()) if parts else None
+
+
+def _mixture(x: Array, fold: Indices, count: int, random: np.random.Generator) -> Mixture | None:
+    """Split the points by k-means, then refine by expectation-maximisation."""
+    shares = np.eye(count)[:, _clusters(x, count, random)]
+    shares = np.array([_core(x, share) for share in shares])
+    mixture = None
+    for _ in range(_SWEEPS):
+        if mixture is not None:
+            latent = mixture.latent(x)
+            # As in fitting any t distribution, far points count for little. One stray point
+            # from another valley would otherwise bend a component out of its own.
+            trust = (DEGREES + x.shape[1]) / (DEGREES + (latent**2).sum(axis=2))
+            shares = softmax(mixture.log_parts(latent), axis=0) * np.minimum(2 * trust, 1) ** 2
+        parts = [part for share in shares if (part := _component(x, fold, share))]
+        if not parts:
+            break
+        mixture = Mixture.join(parts, [1.0] * len(parts))
+    # Small components get more than their share, as the posterior's outskirts are what is hard.
+    return mixture and Mixture.join([mixture._replace(weight=mixture.weight**0.7)], [1.0])
+
+
+def _core(x: Array, member: Array) -> Array:
+    """Drop from a cluster the points that are far from the Gaussian through the rest."""
+    size = x.shape[1]
+    for _ in range(3):
+        inside = np.flatnonzero(member)
+        if inside.size <= 4 * size:
+            break
+        whitened = np.linalg.svd(x[inside] - x[inside].mean(axis=0), False)[0]
+        member[inside] = inside.size * (whitened**2).sum(axis=1) < 3 * size + 6
+    return member
+
+
+def _clusters(x: Array, count: int, random: np.random.Generator) -> Indices:
+    centres = x[random.integers(len(x), size=1)]
+    for _ in range(count - 1):  # k-means++
+        distance = vq(x, centres)[1] ** 2 + 1e-300
+        centres = np.vstack([centres, x[random.choice(len(x), p=distance / distance.sum())]])
+    for _ in range(8):
+        label = vq(x, centres)[0]
+        for index in np.unique(label):
+            centres[index] = x[label == index].mean(axis=0)
+    return label
+
+
+def _component(x: Array, fold: Indices, share: Array) -> Mixture | None:
+    used = share > 0.02
+    x, fold, share = x[used], fold[used], share[used]
+    total, size = share.sum(), x.shape[1]
+    if total < 4 * size or np.unique(x[:, 0]).size < 2 * size + 2:
+        return None
+    mean = share @ x / total
+    _, spread, axes = np.linalg.svd((x - mean) * np.sqrt(share / total)[:, None], False)
+    if spread[-1] <= 1e-12 * spread[0]:
+        return None
+    if np.bincount(fold, share).max() > 0.8 * total:  # one walker's haunt: hold out by time
+        fold = np.arange(len(x)) * _FOLDS // len(x)
+    values = features((x - mean) @ axes.T / spread) * np.sqrt(share)[:, None]
+    grams = np.array([values[fold == k].T @ values[fold == k] for k in range(_FOLDS)])
+    try:
+        bend = _bend(grams, spread)
+    except LinAlgError:
+        return None
+    return Mixture(np.array([total]), mean[None], axes.T[None], spread[None], bend[None])
+
+
+def _bend(grams: Array, spread: Array) -> Array:
+    """Regress each principal component on the wider ones, by cross-validated ridge regression.
+
+    The penalty is on curvature in x, so a term in narrow directions must earn its place.
+    """
+    size = spread.size
+    factors, linear = terms(size)
+    lengths = np.concatenate([[1], spread, spread])[factors].prod(axis=0)
+    roughness = np.where(factors[1] > 0, lengths**-2.0, 0.0)
+    whole = grams.sum(axis=0)
+    floor = 1e-9 * whole[0, 0]
+    targets = np.eye(len(whole))[:, linear]
+
+    def regress(gram: Array, penalty: float) -> Array:
+        # The terms are nested, so one Cholesky factor holds all the regressions.
+        upper, _ = cho_factor(gram + np.diag(penalty * roughness + floor), check_finite=False)
+        return solve_triangular(upper, targets, check_finite=False) * upper[linear, linear]
+
+    def misfit(gram: Array, weights: Array) -> Array:
+        return (weights * (gram @ weights)).sum(axis=0)
+
+    errors = np.array(
+        [sum(misfit(gram, regress(whole - gram, p)) for gram in grams) for p in _PENALTIES]
+    )
+    best = errors.argmin(axis=0)
+    bend = np.empty((len(whole), size))
+    for index in np.unique(best):
+        bend[:, best == index] = regress(whole, _PENALTIES[index])[:, best == index]
+    # The held-out scatter is the honest width, unless a fold was far from all the others.
+    variance = np.minimum(errors.min(axis=0), 4 * misfit(whole, bend))
+    return bend / np.sqrt(np.maximum(variance, floor) / whole[0, 0])

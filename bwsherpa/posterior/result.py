@@ -1,0 +1,124 @@
+"""A sampled posterior, and its folder."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from astropy.table import Table
+
+from ..errors import InputError, one_line
+from ..output import output_folder
+from . import report
+from .summary import Marginal
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.figure import Figure
+
+__all__ = ["Posterior"]
+
+FORMAT = 1  # of posterior.json and of both tables
+_TABLES = {"samples": "samples.ecsv", "bands": "spectrum.ecsv"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Posterior:
+    """What `sample` found. Check ``converged``, and print it for the full report."""
+
+    converged: bool
+    stopped: str  #: why the run ended: converged, max_evaluations or max_minutes
+    effective_samples: float  #: the smallest over the free parameters
+    r_hat: float  #: the largest
+    evaluations: int  #: of the likelihood, by the walkers
+    simulated: bool
+    approximate_response: bool
+    warnings: tuple[str, ...]
+    prior_dominated: tuple[str, ...]  #: the parameters that merely return their prior
+    parameters: dict[str, Marginal]
+    derived: dict[str, Marginal]
+    assumptions: dict[str, float]  #: the probability that each of the model's holds
+    flux_band: tuple[float, float]  #: keV
+    settings: dict[str, Any]  #: the seed, priors and budgets, and which fit this is of
+    versions: dict[str, str]
+    #: equally weighted: chain, draw, each parameter and derived quantity, and the statistic
+    samples: Table = field(compare=False)
+    bands: Table = field(compare=False)  #: the credible bands that `plot` draws
+
+    def draws(self) -> dict[str, Any]:
+        """Return each column of ``samples`` as chains by draws, which is what ArviZ takes."""
+        chains = int(self.samples["chain"].max()) + 1
+        names = [name for name in self.samples.colnames if name not in ("chain", "draw")]
+        return {name: self.samples[name].value.reshape(chains, -1) for name in names}
+
+    def corner(self, names: "Sequence[str] | None" = None) -> "Figure":
+        """Return a corner plot of these parameters or derived quantities; by default the free."""
+        from .figures import corner_plot
+
+        return corner_plot(self, names)
+
+    def plot(self) -> "Figure":
+        """Return a figure of the data, the model and its components, with credible bands."""
+        from .figures import spectrum_plot
+
+        return spectrum_plot(self)
+
+    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write posterior.json and .txt, samples.ecsv, corner.png, and spectrum.png and .ecsv.
+
+        The folder gets all of them or none. Unless ``overwrite``, it must be new or empty.
+        """
+        stored = self.to_dict()
+        shared = ("format", "converged", "simulated", "approximate_response")
+        with output_folder(out, kind="sample", overwrite=overwrite) as folder:
+            text = json.dumps(stored, indent=2, allow_nan=False)
+            (folder / "posterior.json").write_text(text + "\n", encoding="utf-8")
+            (folder / "posterior.txt").write_text(f"{self}\n", encoding="utf-8")
+            for name, file in _TABLES.items():
+                table = Table(getattr(self, name), meta={key: stored[key] for key in shared})
+                table.write(folder / file)
+            self.corner().savefig(folder / "corner.png", dpi=100)
+            self.plot().savefig(folder / "spectrum.png", dpi=150)
+        return Path(out).expanduser()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a result from its folder or posterior.json. Needs neither Sherpa nor the data."""
+        file = Path(path).expanduser()
+        file = file / "posterior.json" if file.is_dir() else file
+        try:
+            stored = json.loads(file.read_bytes())
+            if stored["format"] != FORMAT:
+                raise InputError(f"{file}: its format, {stored['format']}, needs a newer bwsherpa")
+            found = {f.name: stored[f.name] for f in fields(cls) if f.compare}
+            for name in ("parameters", "derived"):
+                found[name] = {key: Marginal(**each) for key, each in found[name].items()}
+            for name in ("warnings", "prior_dominated", "flux_band"):
+                found[name] = tuple(found[name])
+            for name, table in _TABLES.items():
+                found[name] = Table.read(file := file.with_name(table), format="ascii.ecsv")
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{file}: no posterior can be read: {error.strerror}") from None
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            what = f"it has no {error}" if isinstance(error, KeyError) else one_line(error)
+            raise InputError(f"{file}: not part of a posterior: {what}") from None
+        return cls(**found)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what posterior.json holds."""
+        stored = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        return json.loads(json.dumps({"format": FORMAT, **stored}, default=asdict))
+
+    def __str__(self) -> str:
+        return report.text(self)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT converged"
+        return f"<Posterior: {verdict}, {self.effective_samples:.0f} effective samples>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))

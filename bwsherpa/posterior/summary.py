@@ -1,0 +1,195 @@
+"""From chains to what is reported: derived quantities, intervals, bands and warnings."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ..constraints.assumptions import verdicts
+from ..fitting.derived import UNITS, Derived
+from ..fitting.problem import Problem
+from ..fitting.result import FitResult
+from ..fitting.statistics import Array
+from ..fitting.workers import Workers
+from . import bands
+from .priors import Prior, flattened
+from .run import Verdict
+from .target import Target
+
+__all__ = ["Marginal"]
+
+TOLERATED_ERROR = 0.3  # scatter of the compressed statistic about the exact one
+UNINFORMED_BITS = 0.25  # what ruling out a sixth of the prior gives
+_SLICES = 16
+_POOR_FIT = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marginal:
+    """One quantity's posterior. ``low`` to ``high`` is the central 68.3% interval."""
+
+    median: float
+    low: float
+    high: float
+    low90: float  #: the central 90% interval
+    high90: float
+    unit: str
+    status: str  #: free, frozen, tied or derived
+    prior: str | None = None  #: in words
+    effective_samples: float | None = None  #: this and the rest are for free parameters
+    r_hat: float | None = None
+    information: float | None = None  #: bits gained over the prior
+
+
+def summarise(
+    fit: FitResult, exact: Target, fast: Target, verdict: Verdict, workers: Workers
+) -> dict[str, Any]:
+    """Return the fields of a `Posterior` that follow from its samples."""
+    problem, (chains, draws, size) = exact.problem, verdict.chains.shape
+    vectors = exact.vector(verdict.chains.reshape(-1, size))
+    distinct, where = np.unique(vectors, axis=0, return_inverse=True)
+    shown = vectors[:: max(1, len(vectors) // bands.DRAWS)]
+    pieces = np.array_split(distinct, 16)
+    workers.stage("Derived quantities", len(pieces) + len(shown) // bands.PIECE)
+    derive = Derived(problem)
+    rows = [row for piece in workers.map(_rows, (fast.problem, derive), pieces) for row in piece]
+    columns = {name: np.array([row[name] for row in rows])[where.ravel()] for name in rows[0]}
+    band, statistics = bands.tabulate(problem, shown, derive.band, workers)
+    error = float(np.std(statistics - columns["statistic"][:: max(1, len(vectors) // bands.DRAWS)]))
+
+    parameters = _parameters(exact, columns, verdict)
+    imposed = exact.conditions.priors
+    derived = {
+        name: _marginal(columns[name], unit, "derived", imposed.get(name))
+        for name, unit in UNITS.items()
+    }
+    held = [verdicts(row, row) for row in rows]
+    assumptions = {n: float(np.mean(np.array([h[n] for h in held])[where])) for n in held[0]}
+    uninformed = tuple(
+        name for name in problem.names if (parameters[name].information or 0) < UNINFORMED_BITS
+    )
+
+    samples = Table({"chain": np.arange(chains).repeat(draws), "draw": [*range(draws)] * chains})
+    for name, each in (parameters | derived).items():
+        if each.status != "frozen":
+            samples[name] = columns[name]
+            samples[name].unit = each.unit or None
+    samples["statistic"] = columns["statistic"]
+    warnings = [
+        *_of_the_fit(fit, error),
+        *_of_the_priors(exact, columns, uninformed),
+        *_of_the_best_fit(fit, parameters),
+        *_of_the_assumptions(assumptions),
+    ]
+    return {
+        "effective_samples": float(verdict.effective.min()),
+        "r_hat": _finite(verdict.r_hat.max()),
+        "parameters": parameters,
+        "derived": derived,
+        "prior_dominated": uninformed,
+        "assumptions": assumptions,
+        "warnings": tuple(warnings),
+        "flux_band": derive.band,
+        "simulated": fit.simulated,
+        "approximate_response": fit.approximate_response,
+        "samples": samples,
+        "bands": band,
+    }
+
+
+def information(prior: Prior, samples: Array) -> float:
+    """Return the Kullback-Leibler divergence from the prior in bits, over slices of the samples."""
+    edges = prior.cdf(np.quantile(samples, np.linspace(0, 1, _SLICES + 1)))
+    return float(-np.log2(_SLICES * np.maximum(np.diff(edges), 1e-15)).mean())
+
+
+def _rows(shared: tuple[Problem, Derived], vectors: Array) -> list[dict[str, float]]:
+    problem, derive = shared
+    return [
+        {**(values := problem.values(v)), **derive(values), "statistic": problem.statistic(v)}
+        for v in vectors
+    ]
+
+
+def _marginal(samples: Array, unit: str, status: str, prior: Prior | None) -> Marginal:
+    points = np.quantile(samples, list(bands.LEVELS.values())).tolist()
+    levels = dict(zip(bands.LEVELS, points, strict=True))
+    return Marginal(**levels, unit=unit, status=status, prior=str(prior) if prior else None)
+
+
+def _parameters(
+    target: Target, columns: Mapping[str, Array], verdict: Verdict
+) -> dict[str, Marginal]:
+    found = {}
+    for p in target.problem.parameters:
+        status = "frozen" if p.frozen else "tied" if p.tied else "free"
+        found[p.name] = _marginal(columns[p.name], p.unit, status, target.priors.get(p.name))
+    for index, (name, prior) in enumerate(target.priors.items()):
+        found[name] = replace(
+            found[name],
+            effective_samples=float(verdict.effective[index]),
+            r_hat=_finite(verdict.r_hat[index]),
+            information=information(prior, columns[name]),
+        )
+    return found
+
+
+def _finite(r_hat: float) -> float:
+    return float(min(r_hat, 1e6))  # chains that never moved have no R-hat that JSON can hold
+
+
+def _of_the_fit(fit: FitResult, error: float) -> Iterator[str]:
+    if fit.p_value < _POOR_FIT:
+        yield (
+            f"The fit is poor (p = {fit.p_value:.2g}). The intervals assume that the model is "
+            "right, so they understate the real uncertainty."
+        )
+    if error > TOLERATED_ERROR:
+        yield (
+            f"The fast statistic strays from the exact one by {error:.2g} (rms) over the samples, "
+            "which may shift the intervals a little."
+        )
+
+
+def _of_the_priors(
+    target: Target, columns: Mapping[str, Array], uninformed: tuple[str, ...]
+) -> Iterator[str]:
+    if uninformed:
+        yield f"The data say little or nothing of {_listed(uninformed)}: the prior is returned."
+    for variable in target.problem.free:
+        name, prior = variable.name, target.priors[variable.name]
+        points = np.quantile(columns[name], [0.05, 0.16, 0.84, 0.95])
+        bottom, low, high, top = flattened(prior, points)
+        least, most = flattened(prior, variable.limits)
+        for side, gap in enumerate((bottom - least, most - top)):
+            limit = variable.limits[side]
+            physical = limit == 0 or (name == "covering" and limit == 1)
+            if gap < 0.2 * (high - low) and not physical and name not in uninformed:
+                yield (
+                    f"{name} reaches the {('lower', 'upper')[side]} limit of its prior, "
+                    f"{limit:.4g}, so its interval depends on that limit."
+                )
+
+
+def _of_the_best_fit(fit: FitResult, parameters: Mapping[str, Marginal]) -> Iterator[str]:
+    outside = [
+        name
+        for name, p in parameters.items()
+        if p.status == "free" and abs(fit.values[name] - p.median) > 1.5 * (p.high90 - p.low90)
+    ]
+    if outside:
+        yield (
+            f"The best fit is far from the bulk of the posterior in {_listed(outside)}. It is a "
+            "solution that is narrow, or that the priors disfavour: see the corner plot."
+        )
+
+
+def _of_the_assumptions(chances: Mapping[str, float]) -> Iterator[str]:
+    if broken := [name for name, chance in chances.items() if chance < 0.5]:
+        yield f"Most of the posterior breaks these assumptions of the model: {_listed(broken)}."
+
+
+def _listed(names: Any) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
