@@ -1,7 +1,9 @@
 """XSPEC's bwcycl (Ferrigno et al. 2009), called through the xspectrampoline package."""
 
+import math
 import multiprocessing
 import os
+import resource
 from functools import cache
 
 import numpy as np
@@ -39,8 +41,8 @@ def bwcycl(edges, column, D=5.0, blackbody=1.0, cyclotron=1.0):
     return photons
 
 
-def isolated(function, *args, seconds=30):
-    """Give `function(*args)` from a forked process, or None if that crashes or hangs.
+def isolated(function, *args, seconds=60):
+    """Give `function(*args)` from a forked process, or None on a crash or after `seconds` of CPU.
 
     bwcycl remembers earlier calls, and floods the terminal when it fails.
     """
@@ -51,13 +53,14 @@ def isolated(function, *args, seconds=30):
     def run():
         for stream in 1, 2:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(seconds),) * 2)
         sender.send(function(*args))
 
     process = context.Process(target=run)
     process.start()
     sender.close()
     try:
-        return receiver.recv() if receiver.poll(seconds) else None
+        return receiver.recv()
     except EOFError:
         return None
     finally:

@@ -78,13 +78,15 @@ def _both(column):
 
 
 def bwcycl():
-    for name, columns in ("soft", SOFT), ("hard", HARD):
-        results = [peer.isolated(_both, column) for column in columns if peer.admits(column)]
+    # Not every draw, since bwcycl takes a second or so over each.
+    for name, columns in ("soft", SOFT[:600]), ("hard", HARD[:1000]):
+        results = [peer.isolated(_both, c, seconds=5) for c in columns if peer.admits(c)]
         ratios, errors = np.array([result for result in results if result]).T
         sound = errors[np.isfinite(errors)]
         print(
             f"bwcycl on the {len(results)} columns of the {name} set that it admits: "
-            f"{results.count(None)} crash or hang, {errors.size - sound.size} NaN or negative; "
+            f"{results.count(None)} crash or take over 5 s, "
+            f"{errors.size - sound.size} give NaN or a negative value; "
             f"median difference {np.median(sound):.1%}, {np.mean(sound > 0.01):.0%} over 1%, "
             f"{np.mean(sound > 0.1):.0%} over 10%; median time over ours {np.median(ratios):.0f}",
             flush=True,
