@@ -2,7 +2,7 @@
 
 A Jacobian costs about eight trials here, and a million counts make the valleys very narrow.
 So each step is corrected a few times with the same Jacobian before it is judged, which allows
-far longer steps than `scipy.optimize.least_squares` takes (benchmarks/fit.py compares them).
+longer steps. benchmarks/fit.py compares it with `scipy.optimize.least_squares`.
 """
 
 from typing import NamedTuple, Protocol

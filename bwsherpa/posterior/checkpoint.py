@@ -12,14 +12,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..output import _SCRATCH
+from .emulator import Experts
 from .mixture import Mixture, terms
 from .run import WALKERS, State
 
 FORMAT = 1
 NAME = "checkpoint.npz"
-_ARRAYS = ("x", "height", "anchor", "history", "previous")
+_ARRAYS = ("x", "height", "anchor", "basis", "lessons", "history", "previous")
 _COUNTS = ("round", "blocks", "evaluations")
-_MIXTURES = ("mixture", "atlas")
+_RECORDS = ("mixture", "atlas", "experts")
 
 
 def fingerprint(settings: Any) -> str:
@@ -30,7 +31,7 @@ def fingerprint(settings: Any) -> str:
 def save(folder: Path, state: State, identity: str) -> None:
     """Replace the checkpoint in one step, so that a kill leaves the old one or the new."""
     stored = {name: getattr(state, name) for name in (*_ARRAYS, *_COUNTS)}
-    for name in _MIXTURES:
+    for name in _RECORDS:
         stored |= {f"{name}_{k}": array for k, array in getattr(state, name)._asdict().items()}
     folder.mkdir(parents=True, exist_ok=True)
     scratch = folder / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
@@ -60,10 +61,10 @@ def load(folder: Path, identity: str, size: int) -> State:
 
 def _state(stored: Any, size: int) -> State:
     def array(name: str, *shape: int) -> Any:
-        found = stored[name].astype(float).reshape(shape)
+        found = stored[name].astype(float)
         if not np.isfinite(found).all():
             raise ValueError(name)
-        return found
+        return found.reshape(shape) if shape else found
 
     def mixture(name: str) -> Mixture:
         count, length = stored[f"{name}_weight"].size, terms(size)[0].shape[1]
@@ -75,6 +76,9 @@ def _state(stored: Any, size: int) -> State:
         x=array("x", WALKERS, size),
         height=array("height", WALKERS),
         anchor=array("anchor", -1),
+        basis=array("basis"),
+        lessons=array("lessons"),
+        experts=Experts(*(array(f"experts_{field}") for field in Experts._fields)),
         history=array("history", -1, WALKERS, size),
         previous=array("previous", -1, WALKERS, size),
         mixture=mixture("mixture"),

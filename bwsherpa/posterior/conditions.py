@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import inf, log
+from math import log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,12 @@ ASSUMPTIONS: dict[str, tuple[_Chain, ...]] = {
 _RADIATED = ("luminosity", "luminosity_ratio")
 
 
+class Measure(NamedTuple):
+    log_density: float  # up to a constant, provided that no margin is negative
+    pulls: Array  # of each prior
+    margins: Array  # the logarithm of the factor by which each inequality holds
+
+
 @dataclass(frozen=True)
 class Conditions:
     """Factors that multiply the parameters' priors. An assumption's is 1 if it holds, else 0."""
@@ -45,18 +52,13 @@ class Conditions:
     def __bool__(self) -> bool:
         return bool(self.priors or self.assumptions)
 
-    def log_density(self, values: Values) -> float:
-        """Return the logarithm of their product, up to a constant."""
+    def measure(self, values: Values) -> Measure:
+        if not self:
+            return Measure(0.0, np.empty(0), np.empty(0))
         known = self._quantities(values)
-        if (self._margins(known) < 0).any():
-            return -inf
-        return sum(float(log_density(p, known[name])) for name, p in self.priors.items())
-
-    def measure(self, values: Values) -> tuple[Array, Array]:
-        """Return each prior's pull, and the ln margin by which each inequality holds."""
-        known = self._quantities(values)
-        pulls = [pull(prior, known[name]) for name, prior in self.priors.items()]
-        return np.array(pulls), self._margins(known)
+        pairs = [(prior, known[name]) for name, prior in self.priors.items()]
+        smooth = sum(float(log_density(*pair)) for pair in pairs)
+        return Measure(smooth, np.array([pull(*pair) for pair in pairs]), self._margins(known))
 
     def _quantities(self, values: Values) -> dict[str, float]:
         known = {**values, **structure_values(derive(*(values[name] for name in COLUMN)))}

@@ -6,27 +6,28 @@ from scipy.linalg import LinAlgError, cho_factor, solve_triangular
 from scipy.special import softmax
 
 from ..fitting.statistics import Array
-from .mixture import DEGREES, Indices, Mixture, features, terms
+from .mixture import DEGREES, Indices, Mixture, features, roughness, terms
 
-_MOST_POINTS = 4096
 _FOLDS = 4
 _PENALTIES = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e9)  # on the squares of the curvatures
 _SWEEPS = 3
 
 
-def learn(history: Array, sizes: tuple[int, ...], random: np.random.Generator) -> Mixture | None:
-    """Return the even blend of mixtures with these numbers of components.
+def learn(x: Array, sizes: tuple[int, ...], random: np.random.Generator) -> Mixture | None:
+    """Return a blend of mixtures with these numbers of components, or None if none can be fitted.
 
-    ``history`` is steps by walkers by parameters. Coarse mixtures reach beyond the points and
-    fine ones follow them closely; a blend is never much worse than the best of its parts.
+    Coarse mixtures reach beyond the points and fine ones follow them closely; a blend is never
+    much worse than the best of its parts. The rows of ``x`` go through the walkers in turn.
     """
-    steps, walkers, size = history.shape
-    stride = -(-steps * walkers // _MOST_POINTS)
-    x = history[::-stride].reshape(-1, size)
-    # A walker's points resemble each other, so they are held out together.
-    fold = np.arange(len(x)) % walkers % _FOLDS
+    fold = np.arange(len(x)) % _FOLDS  # a walker's points are alike, so are held out together
     parts = [part for count in sizes if (part := _mixture(x, fold, count, random))]
-    return Mixture.join(parts, np.ones(len(parts)).tolist()) if parts else None
+    if not parts:
+        return None
+    blend = Mixture.join(parts, [1.0] * len(parts))
+    # A component that straddles two valleys explains next to nothing, and is dropped.
+    share = softmax(blend.log_parts(blend.latent(x)), axis=0).mean(axis=1)
+    kept = Mixture(*(array[share > 2e-3] for array in blend._replace(weight=share * blend.weight)))
+    return Mixture.join([kept._replace(weight=kept.weight**0.4)], [1.0])
 
 
 def _mixture(x: Array, fold: Indices, count: int, random: np.random.Generator) -> Mixture | None:
@@ -45,8 +46,7 @@ def _mixture(x: Array, fold: Indices, count: int, random: np.random.Generator) -
         if not parts:
             break
         mixture = Mixture.join(parts, [1.0] * len(parts))
-    # Small components get more than their share, as the posterior's outskirts are what is hard.
-    return mixture and Mixture.join([mixture._replace(weight=mixture.weight**0.7)], [1.0])
+    return mixture
 
 
 def _core(x: Array, member: Array) -> Array:
@@ -100,16 +100,14 @@ def _bend(grams: Array, spread: Array) -> Array:
     The penalty is on curvature in x, so a term in narrow directions must earn its place.
     """
     size = spread.size
-    factors, linear = terms(size)
-    lengths = np.concatenate([[1], spread, spread])[factors].prod(axis=0)
-    roughness = np.where(factors[1] > 0, lengths**-2.0, 0.0)
+    linear, rough = terms(size)[1], roughness(spread)
     whole = grams.sum(axis=0)
     floor = 1e-9 * whole[0, 0]
     targets = np.eye(len(whole))[:, linear]
 
     def regress(gram: Array, penalty: float) -> Array:
         # The terms are nested, so one Cholesky factor holds all the regressions.
-        upper, _ = cho_factor(gram + np.diag(penalty * roughness + floor), check_finite=False)
+        upper, _ = cho_factor(gram + np.diag(penalty * rough + floor), check_finite=False)
         return solve_triangular(upper, targets, check_finite=False) * upper[linear, linear]
 
     def misfit(gram: Array, weights: Array) -> Array:

@@ -18,7 +18,7 @@ from ..fitting.statistics import Array
 
 DEGREES = 12.0  # of freedom: tails that are heavier than the posterior's
 _QUADRATIC, _CUBIC = 12, 4  # how many of the widest directions enter such terms
-_CLIP = 4.0  # the polynomials level off here, so that they cannot run away
+_CLIP = 5.0  # the polynomials level off here, so that they cannot run away
 
 Indices = NDArray[np.intp]
 
@@ -40,15 +40,26 @@ def terms(size: int) -> tuple[Indices, Indices]:
     return np.array(factors).T, np.array(linear)
 
 
-def features(z: Array) -> Array:
+def features(z: Array, which: slice = slice(None)) -> Array:
     """Return the value of each term, along the last axis."""
-    (a, b, c), _ = terms(z.shape[-1])
-    padded = np.concatenate([np.ones_like(z[..., :1]), z.clip(-_CLIP, _CLIP), z], axis=-1)
-    return padded[..., a] * padded[..., b] * padded[..., c]
+    a, b, c = terms(z.shape[-1])[0][:, which]
+    rows = np.ascontiguousarray(np.moveaxis(z, -1, 0))  # whole rows are quicker to gather
+    padded = np.concatenate([np.ones_like(rows[:1]), rows.clip(-_CLIP, _CLIP), rows])
+    values = padded[a]
+    values *= padded[b]
+    values *= padded[c]
+    return np.moveaxis(values, 0, -1)
+
+
+def roughness(width: Array) -> Array:
+    """Return what turns each term's squared coefficient into a squared curvature in x."""
+    factors, _ = terms(width.size)
+    lengths = np.concatenate([[1], width, width])[factors].prod(axis=0)
+    return np.where(factors[1] > 0, lengths**-2.0, 0.0)
 
 
 class Mixture(NamedTuple):
-    """Arrays with a row for each component. latent = features((x - mean) @ whiten) @ bend."""
+    """Arrays with a row for each component. The latent vector is its terms @ ``bend``."""
 
     weight: Array
     mean: Array
@@ -73,10 +84,17 @@ class Mixture(NamedTuple):
         rest = (np.concatenate(arrays) for arrays in zip(*(p[1:] for p in parts), strict=True))
         return cls(weight / weight.sum(), *rest)
 
+    def stretched(self, factor: float) -> "Mixture":
+        """Widen each component along the widest third of its directions."""
+        size = self.mean.shape[1]
+        return self._replace(bend=self.bend / np.where(np.arange(size) < size / 3, factor, 1))
+
+    def features(self, x: Array) -> Array:
+        """Return the terms of each component (first axis) for each row of ``x``."""
+        return features((x - self.mean[:, None]) @ (self.axes / self.width[:, None]))
+
     def latent(self, x: Array) -> Array:
-        """Return the latent vector of each component (first axis) for each row of ``x``."""
-        z = (x - self.mean[:, None]) @ self.axes / self.width[:, None]
-        return features(z) @ self.bend
+        return self.features(x) @ self.bend
 
     def log_parts(self, latent: Array) -> Array:
         """Return ln(weight x density) of each component, but for a constant that they share."""
@@ -91,9 +109,10 @@ class Mixture(NamedTuple):
 
     def position(self, component: Indices, latent: Array) -> Array:
         """Invert `latent`, for one component and one latent vector in each row."""
-        bend, z = self.bend[component], np.zeros_like(latent)
+        z, left, done = np.zeros_like(latent), latent.copy(), 0
         for j, own in enumerate(terms(z.shape[1])[1]):
-            known = np.einsum("nf,nf->n", features(z)[:, :own], bend[:, :own, j])
-            z[:, j] = (latent[:, j] - known) / bend[:, own, j]
+            fresh, done = slice(done, own), own
+            left -= (features(z, fresh)[:, None] @ self.bend[component, fresh])[:, 0]
+            z[:, j] = left[:, j] / self.bend[component, own, j]
         offset = np.einsum("nij,nj->ni", self.axes[component], z * self.width[component])
         return self.mean[component] + offset

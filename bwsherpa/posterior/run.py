@@ -13,8 +13,10 @@ import numpy as np
 from ..fitting.statistics import Array
 from ..fitting.workers import Workers
 from . import convergence
+from .emulator import Emulator, Experts, lesson, train
 from .learning import learn
 from .mixture import Mixture
+from .rehearsal import rehearse
 from .scouts import Scouts
 from .target import Target
 from .walking import MixtureMove, walk
@@ -23,9 +25,11 @@ CHAINS = 4
 WALKERS = 64
 R_HAT = 1.01
 _GROUPS = 8  # of walkers, each a task
-_BLOCK = 8  # stored steps
-_LOCAL_ROUNDS = 4  # without jumps, so that each basin is mapped before walkers may leave it
-_FIRST_KEPT = 5  # no earlier round can be the result
+_BLOCK = 12  # stored steps
+_LESSONS = 8000
+_LOCAL_ROUNDS = 3  # without jumps, so that each basin is mapped before walkers may leave it
+_FIRST_KEPT = 6  # no earlier round can be the result
+_REHEARSED = 48  # points of each walker
 _KEPT = 64  # steps of each walker in the result, unless more samples are wanted
 
 
@@ -38,6 +42,9 @@ class State:
     anchor: Array  # the vector at which the compressed likelihood is exact; empty if it is unused
     mixture: Mixture
     atlas: Mixture  # of every basin that a scout reached; it keeps a share of the proposals
+    basis: Array
+    lessons: Array  # the latest evaluations, a row for each
+    experts: Experts  # of the mixture's components
     history: Array  # of this round
     previous: Array  # of the last
     round: int = 0
@@ -85,53 +92,81 @@ def chains(history: Array) -> Array:
 def begin(target: Target, scouts: Scouts, anchor: Array) -> State:
     """Share the walkers out among the scouts."""
     x = scouts.x[np.arange(WALKERS) % len(scouts.x)]
-    mixture, empty = Mixture.gaussians(*scouts), np.empty((0, *x.shape))
-    return State(x, target.log_density(x), anchor, mixture, mixture, empty, empty)
+    mixture, empty = Mixture.gaussians(scouts.x, scouts.precision), np.empty((0, *x.shape))
+    first = lesson(x[0], target.evaluate(target.vector(x[0])), scouts.basis)
+    return State(
+        x=x,
+        height=target.log_density(x),
+        anchor=anchor,
+        mixture=mixture,
+        atlas=mixture,
+        basis=scouts.basis,
+        lessons=first[None],
+        experts=Experts(np.empty(0), np.empty(0)),
+        history=empty,
+        previous=empty,
+    )
 
 
 def advance(state: State, target: Target, workers: Workers, seed: int, wanted: int) -> State:
     """Walk one block of steps, after starting a new round if this one is spent."""
     if _spent(state, wanted):
-        state = _next_round(state, np.random.default_rng([seed, 1, state.round]))
-    move = MixtureMove(state.mixture, jumps=0.0 if state.round < _LOCAL_ROUNDS else 0.6)
+        state = _next_round(state, target, workers, seed)
+    jumps = 0.0 if state.round < _LOCAL_ROUNDS else 0.7
+    move = MixtureMove(state.mixture, jumps, _emulator(state, target) if state.round else None)
     groups = zip(np.split(state.x, _GROUPS), np.split(state.height, _GROUPS), strict=True)
     tasks = [(x, height, (seed, 2, state.blocks, n)) for n, (x, height) in enumerate(groups)]
-    walks = workers.map(walk, (target, move, _BLOCK), tasks)
+    walks = workers.map(walk, (target, move, state.basis, _BLOCK), tasks)
     steps = np.concatenate([each.x for each in walks], axis=1)
+    lessons = [row for each in walks for row in each.lessons]
     return replace(
         state,
+        lessons=np.vstack([state.lessons, *lessons])[-_LESSONS:],
         x=steps[-1],
         height=np.concatenate([each.height[-1] for each in walks]),
         history=np.concatenate([state.history, steps]),
         blocks=state.blocks + 1,
-        evaluations=state.evaluations + sum(each.evaluations for each in walks),
+        evaluations=state.evaluations + len(lessons),
     )
 
 
 def _spent(state: State, wanted: int) -> bool:
     """A round has a planned length, and goes on beyond it while it is on course to converge."""
     stored = len(state.history)
-    planned = max(_BLOCK * int(1.4**state.round), len(state.previous))
+    if state.round < _FIRST_KEPT:
+        return stored >= _BLOCK * (1 if state.round <= _LOCAL_ROUNDS else 2)
+    planned = max(_BLOCK * int(4 * 1.5 ** (state.round - _FIRST_KEPT)), len(state.previous))
     if stored < planned:
         return False
-    if state.round < _FIRST_KEPT:
-        return True
-    return judge(state, wanted).effective.min() < wanted * stored / (4 * planned)
+    return judge(state, wanted).effective.min() < min(wanted, 1000) * stored / (4 * planned)
 
 
-def _next_round(state: State, random: np.random.Generator) -> State:
-    recent = np.concatenate([state.previous[len(state.previous) // 2 :], state.history])
-    sizes = (1, 3, 6)
-    learned = learn(recent, sizes, random) or state.mixture
+def _emulator(state: State, target: Target) -> Emulator:
+    return Emulator(target, state.mixture, state.experts, state.basis.shape[1])
+
+
+def _next_round(state: State, target: Target, workers: Workers, seed: int) -> State:
+    """Learn a new mixture from the round's points, once the emulator has spread them out."""
+    number, random = state.round + 1, np.random.default_rng([seed, 1, state.round])
+    lessons = random.permutation(state.lessons)
+    teacher = _emulator(replace(state, experts=train(state.mixture, lessons)), target)
+    steps = np.linspace(len(state.history) // 3, len(state.history) - 1, _REHEARSED).astype(int)
+    pieces = np.split(state.history[steps].reshape(-1, state.x.shape[1]), _GROUPS)
+    tasks = [(piece, (seed, 3, number, n)) for n, piece in enumerate(pieces)]
+    points = np.concatenate(workers.map(rehearse, teacher, tasks))
+
+    mixture = (learn(points, (2, 4, 8), random) or state.mixture).stretched(1.15)
     atlas = state.atlas
-    if state.round < _LOCAL_ROUNDS:
-        atlas = learned
-    mixture = Mixture.join([learned, atlas], [0.8, 0.2])
+    if number == _LOCAL_ROUNDS:
+        atlas = learn(points, (4,), random) or mixture
+    elif number > _LOCAL_ROUNDS:
+        mixture = Mixture.join([mixture, atlas], [0.9, 0.1])
     return replace(
         state,
         mixture=mixture,
         atlas=atlas,
+        experts=train(mixture, lessons),
         history=state.history[:0],
         previous=state.history,
-        round=state.round + 1,
+        round=number,
     )

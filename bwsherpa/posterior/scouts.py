@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..errors import InputError
 from ..fitting.descent import Point, descend
@@ -30,6 +31,7 @@ _REACH = 0.15  # how far in x a scout's Gaussian is trusted
 class Scouts(NamedTuple):
     x: Array
     precision: Array  # of the posterior around each
+    basis: Array  # orthonormal columns: the directions in which a trial's residuals can change
 
 
 @dataclass(frozen=True)
@@ -54,19 +56,13 @@ class _Penalised(Objective):
 
     @cached_property
     def spread(self) -> Array:
-        """Half the width of each prior."""
         assert self.target is not None
-        low, high = self.target.position(
-            self.target.from_cube(np.outer([0.02, 0.98], self.scale**0))
-        )
-        return (high - low) / (2 * self.scale)
+        return self.target.spread / self.scale
 
     def _penalties(self, values: Values) -> Array:
         assert self.target is not None
         gaussian = [pull(p, values[n]) for n, p in self.target.priors.items() if p.sigma]
-        if not self.target.conditions:
-            return np.array(gaussian)
-        pulls, margins = self.target.conditions.measure(values)
+        _, pulls, margins = self.target.conditions.measure(values)
         wall = self._wall
         # The wall stands a little inside, as it gives when the data press against it.
         return np.concatenate([gaussian, pulls, self.firmness * np.minimum(margins / wall - 3, 0)])
@@ -101,7 +97,7 @@ def scout(
             start[moved] = draw[moved]
         tasks.append((start, draw, random.standard_normal(problem.size)))
     workers.stage("Scouting", len(tasks))
-    x, precision = map(np.array, zip(*workers.map(_descend, target, tasks), strict=True))
+    x, precision, slopes = map(np.array, zip(*workers.map(_descend, target, tasks), strict=True))
 
     height = target.log_density(x)
     if not np.isfinite(height).any():
@@ -111,12 +107,14 @@ def scout(
         )
     # Draws from the posterior fall about d/2 below its peak. Wide basins may lie lower still.
     kept = height > height.max() - 12 - len(problem.free)
-    return Scouts(x[kept], precision[kept])
+    directions = np.linalg.svd(np.hstack(list(slopes[kept])), False)[0][:, : x.shape[1] + 8]
+    basis = block_diag(directions, np.eye(len(target.conditions.priors)))
+    return Scouts(x[kept], precision[kept], basis)
 
 
 def _descend(
     target: Target, task: tuple[Array, Array | None, Array | float]
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     start, draw, noise = task
     plain = _Penalised(target.problem, target=target)
     objective = plain
@@ -126,14 +124,15 @@ def _descend(
     x = descend(objective, Point(plain.position(start), damping=10.0), _STEPS, _TOLERANCE).x
     # Stiffer walls, for data that press so hard that the scout ends outside.
     for _ in range(3):
-        if target.log_likelihood(plain.vector(x)) > -np.inf:
+        if target.evaluate(plain.vector(x)).log_likelihood > -np.inf:
             break
         objective = replace(objective, firmness=5 * objective.firmness)
         x = descend(objective, Point(x), _STEPS, _TOLERANCE).x
 
     jacobian = np.nan_to_num(plain.jacobian(x)) / plain.scale
-    reach = np.minimum(plain.spread * plain.scale, _REACH)
+    reach = np.minimum(target.spread, _REACH)
     # Rounding must not put a scout that is on a limit outside it.
     inset = 1e-9 * (target.upper - target.lower)
     position = np.clip(x * plain.scale, target.lower + inset, target.upper - inset)
-    return position, jacobian.T @ jacobian + np.diag(reach**-2)
+    stacked = np.vstack([jacobian, np.diag(1 / reach)])
+    return position, stacked.T @ stacked, np.linalg.qr(stacked)[0][: target.problem.size]

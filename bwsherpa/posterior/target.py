@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,18 @@ from ..fitting.variables import Variable
 from ..kernel.constants import CYCLOTRON_KEV
 from .conditions import ASSUMPTIONS, Conditions
 from .priors import Prior, bounded, default, log_density
+
+
+class Trial(NamedTuple):
+    """One evaluation of the model."""
+
+    smooth: float  # ln(likelihood times the priors on derived quantities), ignoring the margins
+    residuals: Array  # of the data, then of those priors
+    margins: Array
+
+    @property
+    def log_likelihood(self) -> float:
+        return -np.inf if (self.margins < 0).any() else self.smooth
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,12 @@ class Target:
     def upper(self) -> Array:
         return self.position(self.problem.upper)
 
+    @cached_property
+    def spread(self) -> Array:
+        """Half the width of each prior, in x."""
+        low, high = self.position(self.from_cube(np.outer([0.02, 0.98], self.shift**0)))
+        return (high - low) / 2
+
     def position(self, vectors: Array) -> Array:
         return np.log(vectors + self.shift)
 
@@ -54,27 +73,39 @@ class Target:
         return np.stack(columns, axis=-1)
 
     def inside(self, x: Array) -> NDArray[np.bool_]:
-        return ((x >= self.lower) & (x <= self.upper)).all(axis=-1)
+        return np.asarray(((x >= self.lower) & (x <= self.upper)).all(axis=-1))
 
     def log_prior(self, x: Array) -> Array:
         """Return the parameters' ln(prior density) at each row of ``x``, within the limits."""
-        pairs = zip(self.priors.values(), self.vector(x).T, strict=True)
-        # The sum of x is ln |d value / dx|.
-        return sum((log_density(prior, column) for prior, column in pairs), x.sum(axis=1))
+        return self._log_priors(x).sum(axis=1)
 
-    def log_likelihood(self, vector: Array) -> float:
-        """Return ln(likelihood times the conditions)."""
-        found = self.conditions.log_density(self.problem.values(vector)) if self.conditions else 0.0
-        if found > -np.inf:
-            with np.errstate(over="ignore"):
-                found -= self.problem.statistic(vector) / 2
-        return found
+    def prior_slope(self, x: Array) -> Array:
+        inside = x.clip(self.lower, self.upper)
+        return (self._log_priors(inside + 1e-6) - self._log_priors(inside)) / 1e-6
 
-    def log_density(self, x: Array) -> Array:
-        """Return ln(posterior density) at each row of ``x``, up to a constant."""
+    def _log_priors(self, x: Array) -> Array:
+        pairs = zip(self.priors.values(), (np.exp(x) - self.shift).T, strict=True)
+        # x is also ln |d value / dx|.
+        return x + np.column_stack([log_density(prior, column) for prior, column in pairs])
+
+    def evaluate(self, vector: Array) -> Trial:
+        residuals = self.problem.residuals(vector)
+        smooth, pulls, margins = self.conditions.measure(self.problem.values(vector))
+        with np.errstate(over="ignore"):
+            smooth -= float(residuals @ residuals) / 2
+        return Trial(smooth, np.append(residuals, pulls), margins)
+
+    def log_density(self, x: Array, trials: list[Trial] | None = None) -> Array:
+        """Return ln(posterior density) at each row of ``x``, up to a constant.
+
+        Rows outside the limits cost nothing. Those inside are appended to ``trials``.
+        """
         found, inside = np.full(len(x), -np.inf), self.inside(x)
-        likelihood = [self.log_likelihood(vector) for vector in self.vector(x[inside])]
+        made = [self.evaluate(vector) for vector in self.vector(x[inside])]
+        likelihood = np.array([trial.log_likelihood for trial in made])
         found[inside] = self.log_prior(x[inside]) + likelihood
+        if trials is not None:
+            trials += made
         return found
 
 
