@@ -8,18 +8,14 @@ The exit status is 1 if a fit misses its target.
 """
 
 import argparse
-import contextlib
 import logging
-import os
-import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import peer
-import psutil
+from harness import RMF, SPECTRUM, cpu_seconds, fit_vela, header, row, vela_folder
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
@@ -34,22 +30,10 @@ from bwsherpa.kernel.spectrum import solve
 from bwsherpa.parameters import COLUMN
 from bwsherpa.simulation import simulate
 
-SPECTRUM, RMF = "nu90402339002A01_sr.pha", "nustar_fpma.rmf.gz"
-FLAGS = (
-    "--distance 1.99 --band 4:75 --line 25 --line 53 --iron --partial-covering "
-    "--stat chi2 --min-counts 50"
-)
-
-
-def folder():
-    if not os.environ.get("BWSHERPA_OBSERVATIONS"):
-        sys.exit("this part needs real spectra: set BWSHERPA_OBSERVATIONS to their folder")
-    return Path(os.environ["BWSHERPA_OBSERVATIONS"]) / "vela-x1-nustar"
-
 
 def vela_problem():
     options = FitOptions(
-        rmf=folder() / RMF,
+        rmf=vela_folder() / RMF,
         distance=1.99,
         band=(4, 75),
         lines=(25, 53),
@@ -58,39 +42,14 @@ def vela_problem():
         stat="chi2",
         min_counts=50,
     )
-    return Problem.build([i.folded for i in load_inputs([folder() / SPECTRUM], options)], options)
+    return Problem.build(
+        [i.folded for i in load_inputs([vela_folder() / SPECTRUM], options)], options
+    )
 
 
 def starts(objective, count):
     drawn = search.draw(objective, count, np.random.default_rng(1))
     return [search.normalised(objective, vector) for vector in drawn]
-
-
-def header(*cells):
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def cpu_seconds():
-    return sum(os.times()[:4])
-
-
-def watch(command):
-    """Run a command; give its wall and CPU seconds, and the peak MB of all its processes."""
-    wall, cpu, peak = time.perf_counter(), cpu_seconds(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.2)
-    if process.returncode:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - wall, cpu_seconds() - cpu, peak / 1e6
 
 
 def vela(args):
@@ -99,9 +58,7 @@ def vela(args):
     met = True
     for seed in args.seeds:
         with tempfile.TemporaryDirectory() as out:
-            command = [sys.executable, "-m", "bwsherpa", "fit", folder() / SPECTRUM, "--quiet"]
-            command += ["--rmf", folder() / RMF, *FLAGS.split(), "--workers", "2"]
-            wall, cpu, memory = watch([*command, "--seed", str(seed), "--out", out])
+            wall, cpu, memory = fit_vela(seed, out)
             result = FitResult.load(out)
         minima = ", ".join(f"{minimum.statistic:.1f}" for minimum in result.minima)
         quality = f"{result.statistic:.2f}", f"{result.reduced_statistic:.3f}"
@@ -154,7 +111,7 @@ def sherpa_fit(problem, values, use_bwcycl):
             edges = np.append(lo, hi[-1]).astype(float)
             return peer.bwcycl(edges, given, given["D"], blackbody=0.0)
 
-    path, rmf = folder() / SPECTRUM, folder() / RMF
+    path, rmf = vela_folder() / SPECTRUM, vela_folder() / RMF
     data = load_observation(path, rmf=rmf, band=(4, 75), min_counts=50).data
     data.subtract()
     column, absorber = Bwcycl() if use_bwcycl else BeckerWolff(), Absorption()

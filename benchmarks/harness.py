@@ -1,0 +1,67 @@
+"""What the benchmarks of the commands share: Markdown tables, timing, and the Vela X-1 fit."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+SPECTRUM, RMF = "nu90402339002A01_sr.pha", "nustar_fpma.rmf.gz"
+FLAGS = (
+    "--distance 1.99 --band 4:75 --line 25 --line 53 --iron --partial-covering "
+    "--stat chi2 --min-counts 50"
+)
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    memory: float  # MB, the peak of all the processes together
+
+
+def vela_folder():
+    if not os.environ.get("BWSHERPA_OBSERVATIONS"):
+        sys.exit("this needs real spectra: set BWSHERPA_OBSERVATIONS to their folder")
+    return Path(os.environ["BWSHERPA_OBSERVATIONS"]) / "vela-x1-nustar"
+
+
+def fit_vela(seed, out):
+    files = [vela_folder() / SPECTRUM, "--rmf", vela_folder() / RMF]
+    return watch("fit", *files, *FLAGS.split(), "--seed", seed, "--workers", 2, "--out", out)
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def cpu_seconds():
+    return sum(os.times()[:4])
+
+
+def watch(*arguments):
+    """Run a `bwsherpa` command, and give its `Cost`."""
+    command = [sys.executable, "-m", "bwsherpa", *map(str, arguments)]
+    wall, cpu, peak = time.perf_counter(), cpu_seconds(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(command, stdout=log, stderr=log)
+        while True:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            with suppress(psutil.TimeoutExpired):
+                status = process.wait(0.2)
+                break
+        if status:
+            log.seek(0)
+            raise subprocess.SubprocessError(log.read())
+    return Cost(time.perf_counter() - wall, cpu_seconds() - cpu, peak / 1e6)
