@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from bwsherpa.errors import InputError
 
@@ -69,14 +70,21 @@ def output_folder(
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def replace_file(path: Path, text: str) -> None:
-    """Write one text file so that a reader, or a kill, finds the old or the new, never a part."""
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write one file so that a reader, or a kill, finds the old or the new, never a part."""
     scratch = path.with_name(f"{_SCRATCH}{uuid.uuid4().hex[:12]}")
     try:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        with scratch.open("wb") as file:
+            yield file
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
 
 
 def is_whole(folder: Path, *, kind: str) -> bool:

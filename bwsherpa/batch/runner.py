@@ -3,7 +3,6 @@
 import fcntl
 import functools
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -12,7 +11,6 @@ from typing import Any
 
 import loky
 from astropy.table import Table
-from tqdm.auto import tqdm
 
 from bwsherpa.batch import executors, summary
 from bwsherpa.batch.job import RECEIPTS, Job, fingerprint
@@ -24,6 +22,7 @@ from bwsherpa.fitting.options import FitOptions
 from bwsherpa.fitting.variables import variables
 from bwsherpa.ogip import files
 from bwsherpa.output import check_output, output_folder, sweep
+from bwsherpa.progress import progress_bar
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,11 +94,11 @@ def fit_batch(
         stack.enter_context(_claim(folder))
         stack.enter_context(closing(finished))
         places = {job.folder: index for index, job in jobs.items()}
-        bar: dict[str, Any] = {"unit": "row", "mininterval": 0.2 if sys.stderr.isatty() else 5}
-        for job, cause in tqdm(
-            finished, "Fitting", len(jobs), disable=not (progress and jobs), **bar
-        ):
+        bar = stack.enter_context(progress_bar("Fitting", len(jobs), shown=progress and bool(jobs)))
+        for done, (job, cause) in enumerate(finished, 1):
             outcomes[places[job.folder]] = Outcome(cause) if cause else _load(job)
+            bar.set_postfix_str(f"{done} of {len(jobs)} rows", refresh=False)
+            bar.update()
         combined = _summarise(plan, [outcomes[i] for i in range(len(plan.rows))], against, folder)
 
     names = [row.name for row in plan.rows]

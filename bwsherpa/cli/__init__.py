@@ -6,7 +6,6 @@ Each subcommand is a module with ``add_parser(subparsers)``, which returns its p
 
 import argparse
 import importlib
-import importlib.util
 import io
 import os
 import signal
@@ -42,16 +41,15 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bwsherpa {__version__}")
     subparsers = parser.add_subparsers(title="commands", dest="command", required=True)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}") is None:
-            continue
         module = importlib.import_module(f"{__name__}.{name}")
         module.add_parser(subparsers).set_defaults(run=module.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status: 0, 1 on failure, 130 on Ctrl-C.
+    """Run the command line and return its exit status.
 
+    That is 0, 1 on failure, 3 for a posterior that has not converged, or 130 on Ctrl-C.
     Wrong options and ``--help`` raise `SystemExit`, as in any argparse program.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Greek letters

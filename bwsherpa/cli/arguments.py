@@ -4,8 +4,9 @@ import argparse
 import math
 import sys
 from collections.abc import Iterable
+from typing import Any
 
-from bwsherpa.errors import printable
+from bwsherpa.errors import InputError, printable
 
 
 def number(text: str) -> float:
@@ -52,6 +53,15 @@ def assignment(text: str) -> tuple[str, float]:
     if not (name.strip() and equals):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, as in Te=5")
     return name.strip(), number(value)
+
+
+def once(pairs: list[tuple[str, Any]], what: str) -> dict[str, Any]:
+    """Turn the (name, value) of a repeated option into a dict, refusing a contradiction."""
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{name} is given two different {what}")
+    return found
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:

@@ -122,9 +122,9 @@ def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     if frozen:
         given["freeze"] = [name for name, _ in frozen]
     if values:
-        given["values"] = _once(values, "values")
+        given["values"] = arguments.once(values, "values")
     if "limits" in given:
-        given["limits"] = _once(given["limits"], "limits")
+        given["limits"] = arguments.once(given["limits"], "limits")
     if "balance_tolerance" in given and "balance" not in given:
         raise InputError("--balance-tolerance needs --balance")
     return given
@@ -148,14 +148,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(f"\nSaved in {printable(args.out)}")
     return 0
-
-
-def _once(pairs: list[tuple[str, Any]], what: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, value in pairs:
-        if found.setdefault(name, value) != value:
-            raise InputError(f"{name} is given two different {what}")
-    return found
 
 
 def _freezing(text: str) -> tuple[str, float | None]:

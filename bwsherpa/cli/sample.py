@@ -4,9 +4,9 @@ import argparse
 from typing import Any
 
 from bwsherpa.cli import arguments
-from bwsherpa.cli.fit import _once
 from bwsherpa.errors import printable
 
+_NOT_CONVERGED = 3  # 1 is an error, and 2 a wrong option
 _EXAMPLE = """\
 example:
   bwsherpa sample vela --prior D=normal:1.99,0.13 --seed 1 --out vela-posterior
@@ -17,6 +17,7 @@ priors:
   By default scales are loguniform, and the rest uniform, between the fit's limits.
 
 To resume an interrupted run, give the same command again.
+The exit status is 3 if a budget ends before the run has converged.
 """
 
 
@@ -80,13 +81,13 @@ def run(args: argparse.Namespace) -> int:
         args.fit,
         out=args.out,
         overwrite=args.overwrite,
-        priors=_once(args.prior, "priors"),
+        priors=arguments.once(args.prior, "priors"),
         assume=args.assume,
         progress=not args.quiet,
         **{name: value for name, value in given.items() if value is not None},
     )
     print(f"{posterior}\n\nSaved in {printable(args.out)}")
-    return 0
+    return 0 if posterior.converged else _NOT_CONVERGED
 
 
 def _prior(text: str) -> tuple[str, str]:

@@ -1,6 +1,5 @@
 """Load the spectra of a fit, choose each one's statistic, and record where they came from."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..errors import InputError
+from ..ogip.files import digest
 from .folding import Folded, fold
 from .options import FitOptions
 from .statistics import Poisson
@@ -82,7 +82,7 @@ def prepare(observation: "Observation", statistic: str) -> Input:
         "approximate_response": observation.approximate_response,
         "arguments": observation.arguments(),
         "files": {
-            role: {"path": str(path), "sha256": _digest(path)}
+            role: {"path": str(path), "sha256": digest(path)}
             for role in ROLES
             if (path := getattr(observation, role)) is not None
         },
@@ -106,7 +106,7 @@ def reload(record: Record, folder: Path | None, ways: Mapping[str, str | None]) 
         present = [place for place in places if place.is_file()]
         if not present:
             raise InputError(f"{file['path']}: this input of the fit is missing")
-        same = next((place for place in present if _digest(place) == file["sha256"]), None)
+        same = next((place for place in present if digest(place) == file["sha256"]), None)
         if same is None:
             raise InputError(f"{present[0]}: this input has changed since the fit; fit again")
         arguments[role] = str(same.resolve()) + arguments[role].removeprefix(file["path"])
@@ -122,11 +122,6 @@ def relative(record: Record, folder: Path) -> dict[str, str | None]:
         except ValueError:  # on another Windows drive
             ways[role] = None
     return ways
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _overlap(one: Input, other: Input) -> bool:

@@ -1,15 +1,12 @@
 """Everything that a user can choose about a fit, checked before any file is read."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
 from typing import Any
 
-from astropy import units as u
-
 from ..errors import InputError
+from ..keywords import number, positive, whole
 from ..parameters import BECKER_WOLFF
 
 __all__ = ["FitOptions"]
@@ -66,14 +63,14 @@ class FitOptions:
                 raise InputError(f"{name} must be a dict with parameters' names as its keys")
         checked: dict[str, Any] = {
             "band": tuple(_band(band) for band in _bands(self.band)),
-            "lines": tuple(sorted(_positive("line", e, "keV") for e in _many(self.lines))),
-            "values": {name: _number(name, value) for name, value in self.values.items()},
+            "lines": tuple(sorted(positive("line", e, "keV") for e in _many(self.lines))),
+            "values": {name: number(name, value) for name, value in self.values.items()},
             "limits": {name: _limits(name, pair) for name, pair in self.limits.items()},
             "freeze": tuple(sorted(set(_many(self.freeze)))),
             "thaw": tuple(sorted(set(_many(self.thaw)))),
-            "balance_tolerance": _positive("balance_tolerance", self.balance_tolerance),
-            "effort": _positive("effort", self.effort),
-            "seed": _whole("seed", self.seed, 0),
+            "balance_tolerance": positive("balance_tolerance", self.balance_tolerance),
+            "effort": positive("effort", self.effort),
+            "seed": whole("seed", self.seed, 0),
             "stat": _choice("stat", self.stat, STATISTICS),
             "line_shape": _choice("line_shape", self.line_shape, LINE_SHAPES),
             "errors": _choice("errors", self.errors, ERROR_METHODS),
@@ -82,20 +79,20 @@ class FitOptions:
             checked[name] = tuple(_file(name, path) for path in _many(getattr(self, name)))
         for name in ("row", "min_counts"):
             given = _many(getattr(self, name))
-            checked[name] = tuple(None if n is None else _whole(name, n, 1) for n in given)
+            checked[name] = tuple(None if n is None else whole(name, n, 1) for n in given)
         for option in fields(self):
             if option.type is bool:
                 if (given := getattr(self, option.name)) not in (True, False):
                     raise InputError(f"{option.name} must be True or False, not {given!r}")
                 checked[option.name] = bool(given)
         if self.distance is not None:
-            checked["distance"] = _positive("distance", self.distance, BECKER_WOLFF["D"].unit)
+            checked["distance"] = positive("distance", self.distance, BECKER_WOLFF["D"].unit)
         if self.workers is not None:
-            checked["workers"] = _whole("workers", self.workers, 1)
+            checked["workers"] = whole("workers", self.workers, 1)
         if "line1_energy" in checked["thaw"]:
             checked["tie_line"] = False
         if isinstance(self.freeze, Mapping):
-            checked["values"] |= {name: _number(name, v) for name, v in self.freeze.items()}
+            checked["values"] |= {name: number(name, v) for name, v in self.freeze.items()}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -154,7 +151,7 @@ def _bands(given: Any) -> tuple[Any, ...]:
 def _band(given: Any) -> tuple[float, float] | None:
     if given is None:
         return None
-    edges = [_number("band", edge, "keV") for edge in _many(given)]
+    edges = [number("band", edge, "keV") for edge in _many(given)]
     if len(edges) != 2 or not 0 <= edges[0] < edges[1]:
         raise InputError(f"band must be two rising energies in keV, not {given!r}")
     return edges[0], edges[1]
@@ -164,36 +161,7 @@ def _limits(name: str, given: Any) -> tuple[float | None, ...]:
     pair = _many(given)
     if len(pair) != 2:
         raise InputError(f"the limits of {name} must be a pair (low, high), not {given!r}")
-    return tuple(None if limit is None else _number(name, limit) for limit in pair)
-
-
-def _number(name: str, given: Any, unit: str | None = None) -> float:
-    if isinstance(given, u.Quantity):
-        try:
-            if name in BECKER_WOLFF:
-                given = float(BECKER_WOLFF[name].convert(given))
-            elif unit is not None:
-                given = given.to_value(unit)
-            else:
-                raise InputError(f"{name} takes a bare number, in the unit that a fit reports")
-        except u.UnitsError as error:
-            raise InputError(f"{name} has the wrong unit: {error}") from None
-    if not isinstance(given, Real) or not math.isfinite(given):
-        raise InputError(f"{name} must be a finite number, not {given!r}")
-    return float(given)
-
-
-def _positive(name: str, given: Any, unit: str | None = None) -> float:
-    number = _number(name, given, unit)
-    if number <= 0:
-        raise InputError(f"{name} must be above zero, not {number:g}")
-    return number
-
-
-def _whole(name: str, given: Any, least: int) -> int:
-    if not isinstance(given, Integral) or int(given) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {given!r}")
-    return int(given)
+    return tuple(None if limit is None else number(name, limit) for limit in pair)
 
 
 def _choice(name: str, given: Any, choices: tuple[str, ...]) -> str:

@@ -8,7 +8,8 @@ from astropy.table import MaskedColumn, Table
 
 from ..errors import printable
 from .estimates import Estimate
-from .report import HEADLINE, headline, labels, rounded
+from .layout import HEADLINE, rounded
+from .report import headline, labels
 
 if TYPE_CHECKING:
     from .result import FitResult

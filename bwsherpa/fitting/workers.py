@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -12,7 +11,8 @@ from typing import Any, Self
 
 import loky
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
+
+from ..progress import progress_bar
 
 _CHUNKS_EACH = 6  # enough to even out the load; the shared object travels with every chunk
 _MOST_BY_DEFAULT = 48  # a search has no more tasks than this at a time
@@ -44,21 +44,16 @@ class Workers:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._close_bar()
+        self.end_stage()
         if self._pool is not None:
             self._pool.shutdown(kill_workers=kind is not None)
         self._stack.close()
 
     def stage(self, title: str, tasks: int) -> None:
         """Start a progress bar for about this many tasks."""
-        self._close_bar()
+        self.end_stage()
         if self._progress:
-            self._bar = tqdm(
-                desc=title,
-                total=tasks,
-                mininterval=0.2 if sys.stderr.isatty() else 5,  # spare the log files
-                bar_format="{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}",
-            )
+            self._bar = progress_bar(title, tasks)
 
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list:
         """Return ``function(shared, task)`` for each task, in order."""
@@ -79,7 +74,7 @@ class Workers:
                 self._bar.update(len(chunk))
         return results
 
-    def _close_bar(self) -> None:
+    def end_stage(self) -> None:
         if self._bar is not None:
             self._bar.total = self._bar.n or self._bar.total
             self._bar.close()

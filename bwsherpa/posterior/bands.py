@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from astropy.table import Table, vstack
 
+from ..fitting.display import shown
 from ..fitting.problem import Problem
 from ..fitting.source import Grid
 from ..fitting.statistics import Array
@@ -32,8 +33,6 @@ def tabulate(
     Rows of a ``spectrum`` from 1 up are net counts/(s keV), binned for display. Those of
     spectrum 0 are the model's photons/(cm2 s keV), and have no data.
     """
-    from ..fitting.figure import _variance, shown
-
     edges = np.geomspace(*band, _BINS + 1)
     grid = Grid(edges[:-1], edges[1:], rough=True)
     pieces = np.array_split(vectors, max(1, len(vectors) // PIECE))
@@ -45,9 +44,8 @@ def tabulate(
         typical = np.median(counts, axis=0)
         bins = shown(spectrum, typical)
         table = _rows(index + 1, spectrum.name, bins.lo, bins.hi, [*map(bins.rate, counts)])
-        variance = np.add.reduceat(_variance(spectrum, typical), bins.first)
         table["data"] = bins.rate(spectrum.statistic.net)
-        table["error"] = np.sqrt(variance) / ((bins.hi - bins.lo) * spectrum.exposure)
+        table["error"] = bins.error
         tables.append(table)
     for name in dict.fromkeys(name for _, parts in draws for name in parts):
         curves = [parts.get(name, 0.0) / np.diff(edges) for _, parts in draws]

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import uuid
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..output import _SCRATCH
+from ..output import replacing
 from .emulator import Experts
 from .mixture import Mixture, terms
 from .run import WALKERS, State
@@ -34,13 +33,8 @@ def save(folder: Path, state: State, identity: str) -> None:
     for name in _RECORDS:
         stored |= {f"{name}_{k}": array for k, array in getattr(state, name)._asdict().items()}
     folder.mkdir(parents=True, exist_ok=True)
-    scratch = folder / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
-    try:
-        with scratch.open("wb") as file:
-            np.savez(file, format=FORMAT, identity=identity, **stored)
-        scratch.replace(folder / NAME)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with replacing(folder / NAME) as file:
+        np.savez(file, format=FORMAT, identity=identity, **stored)
 
 
 def load(folder: Path, identity: str, size: int) -> State:

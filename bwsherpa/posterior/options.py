@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..fitting.options import FitOptions, _positive, _whole
+from ..fitting.options import FitOptions
+from ..keywords import positive, whole
 from .priors import Prior
 
 EFFECTIVE_SAMPLES = 400
@@ -24,9 +25,9 @@ class Budget:
         # With fewer samples, the tests of convergence are themselves unreliable.
         least = {"effective_samples": 200, "max_evaluations": 1}
         for name, smallest in least.items():
-            object.__setattr__(self, name, _whole(name, getattr(self, name), smallest))
+            object.__setattr__(self, name, whole(name, getattr(self, name), smallest))
         if self.max_minutes is not None:
-            object.__setattr__(self, "max_minutes", _positive("max_minutes", self.max_minutes))
+            object.__setattr__(self, "max_minutes", positive("max_minutes", self.max_minutes))
 
     def spent(self, evaluations: int, seconds: float) -> str | None:
         """Name the limit that has been reached, if any."""

@@ -55,13 +55,13 @@ class Posterior:
 
     def corner(self, names: "Sequence[str] | None" = None) -> "Figure":
         """Return a corner plot of these parameters or derived quantities; by default the free."""
-        from .figures import corner_plot
+        from .corner import corner_plot
 
         return corner_plot(self, names)
 
     def plot(self) -> "Figure":
         """Return a figure of the data, the model and its components, with credible bands."""
-        from .figures import spectrum_plot
+        from .figure import spectrum_plot
 
         return spectrum_plot(self)
 

@@ -10,20 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import __version__
 from ..errors import InputError
-from ..fitting.options import _whole
 from ..fitting.result import FitResult, load_problem
 from ..fitting.statistics import Array
 from ..fitting.workers import Workers
+from ..keywords import whole
 from ..output import check_output
+from ..progress import progress_bar
 from . import checkpoint, options, run, scouts
+from .diagnostics import TOLERATED_ERROR
 from .options import EFFECTIVE_SAMPLES, MAX_EVALUATIONS, Budget
 from .priors import Prior
 from .result import Posterior
-from .summary import TOLERATED_ERROR, summarise
+from .summary import summarise
 from .target import Target, build
 
 __all__ = ["sample"]
@@ -93,15 +94,15 @@ def sample(
         print(posterior.converged, posterior.derived["sigma_par"].median)
     """
     started = time.monotonic()
-    budget, seed = Budget(effective_samples, max_evaluations, max_minutes), _whole("seed", seed, 0)
-    count = None if workers is None else _whole("workers", workers, 1)
+    budget, seed = Budget(effective_samples, max_evaluations, max_minutes), whole("seed", seed, 0)
+    count = None if workers is None else whole("workers", workers, 1)
     given, names = options.read_priors(priors), options.read_names(assume)
     result, problem = load_problem(fit)
     tolerance = options.read_balance(result.options, balance, balance_tolerance)
     exact = build(problem, given, names, tolerance)
 
     settings = _settings(result, exact, seed)
-    identity = checkpoint.fingerprint([settings, __version__])
+    identity = checkpoint.fingerprint(settings)
     folder, state = _open(out, overwrite, identity, len(exact.priors))
 
     def save(state: run.State) -> None:
@@ -115,7 +116,7 @@ def sample(
             save(state)
         elif progress:
             print(f"Resuming after {state.evaluations} evaluations", file=sys.stderr)
-        pool._close_bar()
+        pool.end_stage()
         fast = _compressed(exact, state.anchor)
         state, verdict, stopped = _walk(state, fast, pool, seed, budget, started, save, progress)
         summary = summarise(result, exact, fast, verdict, pool)
@@ -196,14 +197,7 @@ def _walk(
 ) -> tuple[run.State, run.Verdict, str]:
     """Advance until converged or out of budget, and say which."""
     wanted, saved = budget.effective_samples, time.monotonic()
-    bar = tqdm(
-        desc="Sampling",
-        total=100,
-        disable=not progress,
-        miniters=0,
-        mininterval=0.2 if sys.stderr.isatty() else 5,
-        bar_format="{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}{postfix}",
-    )
+    bar = progress_bar("Sampling", 100, shown=progress)
     try:
         while True:
             if state.blocks:

@@ -1,6 +1,6 @@
-"""From chains to what is reported: derived quantities, intervals, bands and warnings."""
+"""From chains to what is reported: derived quantities, intervals and bands."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,17 +13,15 @@ from ..fitting.problem import Problem
 from ..fitting.result import FitResult
 from ..fitting.statistics import Array
 from ..fitting.workers import Workers
-from . import bands
-from .priors import Prior, flattened
+from . import bands, diagnostics
+from .priors import Prior
 from .run import Verdict
 from .target import Target
 
 __all__ = ["Marginal"]
 
-TOLERATED_ERROR = 0.3  # scatter of the compressed statistic about the exact one
 UNINFORMED_BITS = 0.25  # what ruling out a sixth of the prior gives
 _SLICES = 16
-_POOR_FIT = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +48,15 @@ def summarise(
     problem, (chains, draws, size) = exact.problem, verdict.chains.shape
     vectors = exact.vector(verdict.chains.reshape(-1, size))
     distinct, where = np.unique(vectors, axis=0, return_inverse=True)
-    shown = vectors[:: max(1, len(vectors) // bands.DRAWS)]
+    some = slice(None, None, max(1, len(vectors) // bands.DRAWS))
+    shown = vectors[some]
     pieces = np.array_split(distinct, 16)
     workers.stage("Derived quantities", len(pieces) + len(shown) // bands.PIECE)
     derive = Derived(problem)
     rows = [row for piece in workers.map(_rows, (fast.problem, derive), pieces) for row in piece]
     columns = {name: np.array([row[name] for row in rows])[where.ravel()] for name in rows[0]}
     band, statistics = bands.tabulate(problem, shown, derive.band, workers)
-    error = float(np.std(statistics - columns["statistic"][:: max(1, len(vectors) // bands.DRAWS)]))
+    error = float(np.std(statistics - columns["statistic"][some]))
 
     parameters = _parameters(exact, columns, verdict)
     imposed = exact.conditions.priors
@@ -78,10 +77,10 @@ def summarise(
             samples[name].unit = each.unit or None
     samples["statistic"] = columns["statistic"]
     warnings = [
-        *_of_the_fit(fit, error),
-        *_of_the_priors(exact, columns, uninformed),
-        *_of_the_best_fit(fit, parameters),
-        *_of_the_assumptions(assumptions),
+        *diagnostics.of_the_fit(fit, error),
+        *diagnostics.of_the_priors(exact, columns, uninformed),
+        *diagnostics.of_the_shape(exact, columns, fit.values),
+        *diagnostics.of_the_assumptions(assumptions),
     ]
     return {
         "effective_samples": float(verdict.effective.min()),
@@ -138,58 +137,3 @@ def _parameters(
 
 def _finite(r_hat: float) -> float:
     return float(min(r_hat, 1e6))  # chains that never moved have no R-hat that JSON can hold
-
-
-def _of_the_fit(fit: FitResult, error: float) -> Iterator[str]:
-    if fit.p_value < _POOR_FIT:
-        yield (
-            f"The fit is poor (p = {fit.p_value:.2g}). The intervals assume that the model is "
-            "right, so they understate the real uncertainty."
-        )
-    if error > TOLERATED_ERROR:
-        yield (
-            f"The fast statistic strays from the exact one by {error:.2g} (rms) over the samples, "
-            "which may shift the intervals a little."
-        )
-
-
-def _of_the_priors(
-    target: Target, columns: Mapping[str, Array], uninformed: tuple[str, ...]
-) -> Iterator[str]:
-    if uninformed:
-        yield f"The data say little or nothing of {_listed(uninformed)}: the prior is returned."
-    for variable in target.problem.free:
-        name, prior = variable.name, target.priors[variable.name]
-        points = np.quantile(columns[name], [0.05, 0.16, 0.84, 0.95])
-        bottom, low, high, top = flattened(prior, points)
-        least, most = flattened(prior, variable.limits)
-        for side, gap in enumerate((bottom - least, most - top)):
-            limit = variable.limits[side]
-            physical = limit == 0 or (name == "covering" and limit == 1)
-            if gap < 0.2 * (high - low) and not physical and name not in uninformed:
-                yield (
-                    f"{name} reaches the {('lower', 'upper')[side]} limit of its prior, "
-                    f"{limit:.4g}, so its interval depends on that limit."
-                )
-
-
-def _of_the_best_fit(fit: FitResult, parameters: Mapping[str, Marginal]) -> Iterator[str]:
-    outside = [
-        name
-        for name, p in parameters.items()
-        if p.status == "free" and abs(fit.values[name] - p.median) > 1.5 * (p.high90 - p.low90)
-    ]
-    if outside:
-        yield (
-            f"The best fit is far from the bulk of the posterior in {_listed(outside)}. It is a "
-            "solution that is narrow, or that the priors disfavour: see the corner plot."
-        )
-
-
-def _of_the_assumptions(chances: Mapping[str, float]) -> Iterator[str]:
-    if broken := [name for name, chance in chances.items() if chance < 0.5]:
-        yield f"Most of the posterior breaks these assumptions of the model: {_listed(broken)}."
-
-
-def _listed(names: Any) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

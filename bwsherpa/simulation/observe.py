@@ -1,6 +1,5 @@
 """Fold a source through responses, add background and Poisson noise, and write OGIP files."""
 
-import math
 import os
 import re
 import secrets
@@ -8,14 +7,13 @@ import shutil
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 
 from bwsherpa.errors import InputError
+from bwsherpa.keywords import positive, whole
 from bwsherpa.ogip import files, writing
 from bwsherpa.ogip.spectra import read_pha, split_row
 from bwsherpa.output import output_folder
@@ -85,8 +83,8 @@ def simulate(
     changes = dict(parameters or {})
     constants = {n: changes.pop(n) for n in list(changes) if n.startswith("constant_")}
     sky = Sky(source, changes, line_shape)
-    exposure = _positive("the exposure", exposure, "s")
-    seed = secrets.randbits(32) if seed is None else _whole("the seed", seed, 0, math.inf)
+    exposure = positive("the exposure", exposure, "s")
+    seed = secrets.randbits(32) if seed is None else whole("the seed", seed, 0)
     if rmf is None and (arf is not None or background is not None):
         raise InputError("an ARF or a background of your own needs your own RMF too")
     if rmf is not None and (instrument is not None or channels is not None):
@@ -98,14 +96,14 @@ def simulate(
         else:
             chosen = detectors(instrument or "nustar")
             if channels is not None:
-                chosen = [d.coarse(_whole("channels", channels, 8, 4096)) for d in chosen]
+                chosen = [d.coarse(whole("channels", channels, 8, 4096)) for d in chosen]
             setups = [_approximate(folder, detector) for detector in chosen]
 
         truth = {f"constant_{setup.name}": 1.0 for setup in setups}
         for name, value in constants.items():
             if name not in truth:
                 raise InputError(f"there is no parameter {name!r}; there are {', '.join(truth)}")
-            truth[name] = _positive(name, value, "")
+            truth[name] = positive(name, value, "")
 
         random = np.random.default_rng(seed)
         for setup, constant in zip(setups, truth.values(), strict=True):
@@ -121,23 +119,6 @@ def simulate(
         )
         write_record(simulation, folder)
     return simulation
-
-
-def _positive(name: str, value: Any, unit: str) -> float:
-    try:
-        number = float(u.Quantity(value, unit).value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise InputError(f"{name} must be a number above 0{unit and f', in {unit}'}, not {value}")
-    return number
-
-
-def _whole(name: str, value: Any, least: int, most: float) -> int:
-    if not (isinstance(value, Integral) and least <= int(value) <= most):
-        limit = f" to {most}" if most < math.inf else ""
-        raise InputError(f"{name} must be a whole number from {least}{limit}, not {value}")
-    return int(value)
 
 
 def _approximate(folder: Path, detector: Detector) -> _Setup:

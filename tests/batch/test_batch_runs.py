@@ -157,8 +157,16 @@ def test_mistakes_stop_it_before_anything_is_written(slices, tmp_path, options, 
     assert [p.read_text() for p in tmp_path.iterdir()] == ([] if options else ["mine"])
 
 
+@pytest.fixture
+def ctrl_c():
+    """Tests that run as a shell's background job ignore SIGINT, and so would their children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_batch_resumes(slices, finished, tmp_path, quick, stop):
+def test_a_stopped_batch_resumes(slices, finished, tmp_path, quick, ctrl_c, stop):
     table = slices / "table.csv"
     with running("bwsherpa", "batch", table, "--out", tmp_path, "--workers=1", *FLAGS) as batch:
         wait_for(lambda: done_rows(tmp_path))

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from bwsherpa.cli import main
 from bwsherpa.errors import InputError
-from bwsherpa.fitting import Estimate, FitResult, fit, report, tables
+from bwsherpa.fitting import Estimate, FitResult, fit, layout, tables
 from bwsherpa.fitting.result import load_problem
 
 HERE = Path(__file__).parent
@@ -90,7 +90,7 @@ def test_tables_hold_the_numbers_and_say_simulated(her_fit, her_folder):
     assert table["error"].mask[table.loc_indices["D"]]
     assert table.meta["simulated"]
     latex = (her_folder / "fit.tex").read_text()
-    assert report.rounded(her_fit.parameters["Te"]).value in latex
+    assert layout.rounded(her_fit.parameters["Te"]).value in latex
     assert latex.count("{") == latex.count("}")
     for name in ("fit.tex", "fit.txt", "sherpa_fit.py"):
         assert "simulated data" in (her_folder / name).read_text().lower()
@@ -115,7 +115,7 @@ def test_rounding_keeps_value_and_errors(power, spread, lopsided, zero):
     estimate = Estimate(
         value=value, error=above, unit="", low=value - below, high=value + above, status="free"
     )
-    *texts, exponent = report.rounded(estimate)
+    *texts, exponent = layout.rounded(estimate)
     shown = [float(text) * 10.0**exponent for text in texts]
     assert shown == pytest.approx([value, below, above], abs=0.051 * above)
     assert shown[0] == pytest.approx(value, rel=0.051)

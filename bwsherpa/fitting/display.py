@@ -1,0 +1,55 @@
+"""A spectrum's groups, merged for a plot."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .folding import Folded
+from .statistics import Array, Poisson
+
+
+class Shown(NamedTuple):
+    """A spectrum's groups, merged for display only."""
+
+    first: NDArray[np.intp]  # the first group of each
+    lo: Array
+    hi: Array
+    exposure: float
+    variance: Array  # of the net counts, were the model right
+
+    def rate(self, counts: Array) -> Array:
+        """Turn counts in the fit's groups into counts/(s keV) in these."""
+        return np.add.reduceat(counts, self.first) / ((self.hi - self.lo) * self.exposure)
+
+    @property
+    def error(self) -> Array:
+        """The rates' standard deviation."""
+        return np.sqrt(np.maximum(self.variance, 1e-30)) / ((self.hi - self.lo) * self.exposure)
+
+
+def shown(spectrum: Folded, counts: Array) -> Shown:
+    """Merge groups until each is 1.5% wide and expects a 5 sigma signal, or is 10% wide."""
+    lo, hi, variance = spectrum.group_lo, spectrum.group_hi, _variance(spectrum, counts)
+    firsts, signal, noise = [0], counts[0], variance[0]
+    for index in range(1, lo.size):
+        start = firsts[-1]
+        low, high = min(lo[start], lo[index - 1]), max(hi[start], hi[index - 1])
+        full = high > 1.1 * low or (high > 1.015 * low and signal**2 > 25 * noise)
+        gap = max(lo[index] - high, low - hi[index]) > 1e-3 * high
+        if full or gap:
+            firsts.append(index)
+            signal = noise = 0.0
+        signal, noise = signal + counts[index], noise + variance[index]
+    first = np.array(firsts)
+    edges = np.minimum.reduceat(lo, first), np.maximum.reduceat(hi, first)
+    return Shown(first, *edges, spectrum.exposure, np.add.reduceat(variance, first))
+
+
+def _variance(spectrum: Folded, counts: Array) -> Array:
+    statistic = spectrum.statistic
+    if not isinstance(statistic, Poisson):
+        return statistic.error**2
+    if statistic.background is None:
+        return np.maximum(counts, 0)
+    return np.maximum(counts, 0) + statistic.scale * (1 + statistic.scale) * statistic.background

@@ -1,0 +1,95 @@
+"""The pieces that the reports of a fit and of a posterior are both made of."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from math import floor, log10
+from typing import NamedTuple
+
+from ..constraints.derived import QUANTITIES
+from ..errors import printable
+from .estimates import Estimate
+
+NOTES = {"free": "", "frozen": "frozen", "tied": "tied to B"}
+_WIDTH = 100
+_FLUXES = {
+    "flux": "as observed, {band}",
+    "unabsorbed_flux": "without absorption, {band}",
+    "band_luminosity": "isotropic, without absorption, {band}",
+    "luminosity": "of the column at all energies, with its lines",
+    "accretion_luminosity": "G M Mdot / R",
+    "luminosity_ratio": "luminosity over that; should be 1",
+}
+#: What papers quote. fit.json and fit.ecsv have the rest.
+HEADLINE = (
+    *("sigma_par_ratio", "sigma_bar_ratio", "alpha", "T_th", "z_th", "z_sonic", "z_max"),
+    *("tau_th", "tau_max", "tau_trap", "r0_max", "energy_cyc", "critical_luminosity"),
+)
+
+
+class Rounded(NamedTuple):
+    """A value and its errors to two figures of the error, all times 10^exponent."""
+
+    value: str
+    minus: str
+    plus: str
+    exponent: int
+
+
+def rounded(estimate: Estimate) -> Rounded:
+    """Round for print. The errors are empty if there are none."""
+    value = estimate.value
+    sides = (value - estimate.low, estimate.high - value)
+    size = abs(value) or max(sides) or 1.0
+    exponent = 0 if (1e-2 if value else 1e-3) <= size < 1e5 else floor(log10(size))
+    unit = 10.0**exponent
+    if max(sides) <= 1e-9 * size:
+        return Rounded(f"{value / unit:.6g}", "", "", exponent)
+    finest = min(side for side in sides if side > 0.01 * max(sides) or side > 0.1 * size)
+    places = max(0, 1 - floor(log10(min(finest, size) / unit)))
+    middle, minus, plus = (f"{x / unit:.{places}f}" for x in (value, *sides))
+    return Rounded(middle, minus, plus, exponent)
+
+
+def estimate_table(title: str, entries: Iterable[tuple[str, Estimate, str]]) -> list[str]:
+    rows = []
+    for name, estimate, note in entries:
+        value, minus, plus, exponent = rounded(estimate)
+        power = f"e{exponent}" if exponent else ""
+        errors = (f"-{minus}{power}", f"+{plus}{power}") if plus else ("", "")
+        rows.append((name, value + power, *errors, estimate.unit, note))
+    return [title, *aligned(rows, "<>>><<")]
+
+
+def physics(derived: Mapping[str, Estimate], flux_band: tuple[float, float]) -> list[list[str]]:
+    """Return the sections on the column and on its fluxes."""
+    band = "{:.4g}-{:.4g} keV".format(*flux_band)
+    column = ((name, derived[name], QUANTITIES[name].description) for name in HEADLINE)
+    fluxes = ((name, derived[name], note.format(band=band)) for name, note in _FLUXES.items())
+    return [estimate_table("The column", column), estimate_table("Fluxes and luminosities", fluxes)]
+
+
+def warning_list(warnings: Sequence[str]) -> list[str]:
+    return ["Warnings" if warnings else "No warnings", *map(_bullet, warnings)]
+
+
+def joined(sections: Iterable[list[str]]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _bullet(warning: str) -> str:
+    return textwrap.fill(
+        printable(warning),
+        _WIDTH,
+        initial_indent="  * ",
+        subsequent_indent="    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "".join(
+        f"  {{:{side}{width or ''}}}" for side, width in zip(sides, widths, strict=True)
+    )
+    return [layout.format(*row).rstrip() for row in rows]
