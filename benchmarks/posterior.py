@@ -1,0 +1,68 @@
+"""`bwsherpa sample` on the Vela X-1 fit: its cost, and how well seeds agree.
+
+    python benchmarks/posterior.py [--seeds 1 2 3] [--keep DIR]
+
+Needs BWSHERPA_OBSERVATIONS (see docs/vela-x1.md). Prints the table of docs/sampling.md.
+The exit status is 1 if a run does not converge, or if two differ by more than chance allows.
+"""
+
+import argparse
+import sys
+import tempfile
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from harness import fit_vela, header, row, watch
+from scipy.stats import ks_2samp, kstwobign
+
+from bwsherpa.posterior import Posterior
+
+SHOWN = ("xi", "Mdot", "r0", "Te")
+
+
+def interval(marginal):
+    return f"{marginal.median:.3g} ({marginal.low:.3g}-{marginal.high:.3g})"
+
+
+def differences(first, second):
+    """Yield each free parameter's Kolmogorov-Smirnov distance, its chance, and its name."""
+    for name, each in first.parameters.items():
+        if each.status == "free":
+            distance = ks_2samp(first.samples[name], second.samples[name]).statistic
+            sizes = np.array([each.effective_samples, second.parameters[name].effective_samples])
+            yield distance, kstwobign.sf(distance / np.sqrt((1 / sizes).sum())), name
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--keep", metavar="DIR", help="a new folder for the fit and the posteriors")
+    args = parser.parse_args()
+    runs = []
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(args.keep or scratch)
+        fit_vela(1, folder / "fit")
+        quality = ("Wall (s)", "Peak memory (MB)", "Evaluations", "Effective samples", "R-hat")
+        header("Seed", *quality, *(f"`{name}`" for name in SHOWN))
+        for seed in args.seeds:
+            out = folder / f"seed-{seed}"
+            cost = watch("sample", folder / "fit", "--seed", seed, "--workers", 2, "--out", out)
+            runs.append(run := Posterior.load(out))
+            row(
+                *(seed, f"{cost.wall:.0f}", f"{cost.memory:.0f}", run.evaluations),
+                *(f"{run.effective_samples:.0f}", f"{run.r_hat:.3f}"),
+                *(interval(run.parameters[name]) for name in SHOWN),
+            )
+    found = [each for pair in combinations(runs, 2) for each in differences(*pair)]
+    distance, _, name = max(found)
+    least = min(chance for _, chance, _ in found)
+    print(
+        f"\nThe largest gap between two seeds' cumulative distributions is {distance:.3f}, in "
+        f"{name}. The smallest p-value of {len(found)} comparisons is {least:.2g}."
+    )
+    return int(least * len(found) < 0.01 or not all(run.converged for run in runs))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
