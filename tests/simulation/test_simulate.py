@@ -175,7 +175,7 @@ def test_command(tmp_path, capsys):
         ({"parameters": {"iron_flux": np.nan}}, "iron_flux must be between"),
         ({"parameters": {"line2_sigma": 5}}, "line2_energy.* must be given"),
         ({"parameters": {"constant_PDS": 1}}, "there are constant_FPMA"),
-        ({"parameters": {"constant_FPMB": 0}}, "above 0"),
+        ({"parameters": {"constant_FPMB": 0}}, "above zero"),
         ({"exposure": 0}, "exposure"),
         ({"exposure": 1e30}, "lower the exposure"),
         ({"seed": -1}, "seed"),
