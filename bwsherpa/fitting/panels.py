@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..errors import printable
-from ..plotting.styles import COLORS, STYLES, literal, style
+from ..plotting.styles import COLORS, STYLES, Standalone, literal, style
 from .statistics import Array
 
 _MARKERS = "os^Dv<>"
@@ -15,13 +15,10 @@ _DATA_COLORS = (COLORS[5], COLORS[4], COLORS[2], COLORS[3], COLORS[0], COLORS[1]
 
 
 class Panels:
-    """Counts, their departure from the model, and the model's components.
-
-    They are made without pyplot, so that no window opens and no state is left.
-    """
+    """Counts, their departure from the model, and the model's components."""
 
     def __init__(self, heights: tuple[float, float, float]) -> None:
-        self.figure = Figure(figsize=(7.2, 9), layout="constrained")
+        self.figure = Standalone(figsize=(7.2, 9), layout="constrained")
         self.top, self.middle, self.bottom = self.figure.subplots(
             3, sharex=True, height_ratios=heights
         )

@@ -1,10 +1,12 @@
-"""Colours and dash patterns, shared by every plot in the package."""
+"""Colours, dash patterns and figures, shared by every plot in the package."""
 
+import io
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 #: Okabe and Ito's palette for colour-blind readers, without the yellow that fades on white.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -38,6 +40,15 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+class Standalone(Figure):
+    """A figure that pyplot does not hold, so that no window opens and no state is left."""
+
+    def _repr_png_(self) -> bytes:
+        # Until pyplot has drawn something, a notebook shows a plain Figure as a line of text.
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
 
 
 def literal(text: str) -> str:

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from ..errors import InputError, printable
 from ..fitting.statistics import Array
-from ..plotting.styles import COLORS, literal
+from ..plotting.styles import COLORS, Standalone, literal
 from .report import banner
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def corner_plot(posterior: "Posterior", names: Sequence[str] | None) -> Figure:
     columns = [_axis(posterior.samples, name) for name in names]
     count = len(columns)
     side = max(_PANEL * count, 4.0) + 1.6 * _MARGIN
-    fig = Figure(figsize=(side, side))
+    fig = Standalone(figsize=(side, side))
     near, far = _MARGIN / side, 1 - 0.6 * _MARGIN / side
     grid = fig.add_gridspec(
         count, count, left=near, bottom=near, right=far, top=far, wspace=0.06, hspace=0.06

@@ -51,6 +51,12 @@ def test_every_view_says_that_the_data_are_simulated(sampled):
     assert all("SIMULATED DATA, APPROXIMATE RESPONSE" in text for text in texts)
 
 
+def test_figures_show_in_a_notebook_that_has_not_used_pyplot(sampled):
+    formatters = pytest.importorskip("IPython.core.formatters")
+    for figure in (sampled[0].corner("r0"), sampled[0].plot()):
+        assert "image/png" in formatters.DisplayFormatter().format(figure)[0]
+
+
 def test_the_band_is_ordered_and_follows_the_data(sampled):
     rows = sampled[0].bands
     assert (

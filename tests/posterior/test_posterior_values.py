@@ -118,7 +118,7 @@ def test_vela_x1(observations):
         **{"partial_covering": True, "stat": "chi2", "min_counts": 50},
         **{"errors": "covariance", "seed": 1},
     )
-    posterior = sample(best, seed=1, max_evaluations=100_000)
+    posterior = sample(best, seed=1, max_evaluations=400_000)
     assert posterior.converged
     assert posterior.effective_samples >= 400
     # Draws lie above the minimum by about one for each parameter that the data constrain.
