@@ -237,8 +237,8 @@ def main():
     )
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1, 11)))
-    parser.add_argument("--starts", type=int, default=5, help="random starts for the peer")
-    parser.add_argument("--patience", type=int, default=300, help="seconds for each of them")
+    parser.add_argument("--starts", type=int, default=12, help="random starts for the peer")
+    parser.add_argument("--patience", type=int, default=150, help="seconds for each of them")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")

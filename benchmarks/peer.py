@@ -54,13 +54,18 @@ def isolated(function, *args, seconds=60):
         for stream in 1, 2:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(seconds),) * 2)
-        sender.send(function(*args))
+        try:
+            sender.send(function(*args))
+        except Exception as error:  # our own fault, which must not count as a crash of bwcycl
+            sender.send(error)
 
     process = context.Process(target=run)
     process.start()
     sender.close()
     try:
-        return receiver.recv()
+        if isinstance(outcome := receiver.recv(), Exception):
+            raise outcome
+        return outcome
     except EOFError:
         return None
     finally:

@@ -1,6 +1,6 @@
 """Do the intervals of `bwsherpa sample` hold the truth as often as they should?
 
-    python benchmarks/posterior_coverage.py [--spectra 40] [--keep DIR]
+    python benchmarks/posterior_coverage.py [--spectra 100] [--keep DIR]
 
 Each spectrum is simulated from parameters that are drawn from the default priors, then fitted
 with no starting values and sampled. Prints the table of docs/sampling.md. The exit status is 1
@@ -105,7 +105,7 @@ def report(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--spectra", type=int, default=40)
+    parser.add_argument("--spectra", type=int, default=100)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--keep", metavar="DIR", help="keep results here, and reuse those it has")
     args = parser.parse_args()

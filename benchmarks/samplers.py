@@ -1,7 +1,7 @@
 """Try established samplers, as they come, on the Vela X-1 posterior: docs/sampling.md's table.
 
     pip install dynesty nautilus-sampler ultranest
-    python benchmarks/samplers.py FIT_DIR POSTERIOR_DIR [SAMPLER ...] [--minutes 10]
+    python benchmarks/samplers.py FIT_DIR POSTERIOR_DIR [SAMPLER ...] [--minutes 6]
 
 Each gets the fit's fast likelihood, one core, and a head start from a finished `bwsherpa sample`:
 emcee's walkers begin on its samples, and the others' priors are cut to a box around them.
@@ -125,7 +125,7 @@ def main():
     parser.add_argument("fit")
     parser.add_argument("posterior")
     parser.add_argument("samplers", nargs="*", default=list(SAMPLERS))
-    parser.add_argument("--minutes", type=float, default=10, help="of CPU time for each")
+    parser.add_argument("--minutes", type=float, default=6, help="of CPU time for each")
     args = parser.parse_args()
     header("Sampler", "CPU (s)", "Evaluations", "Lowest χ² seen", "Effective samples")
     for name in args.samplers:

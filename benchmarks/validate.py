@@ -64,11 +64,12 @@ def _both(column):
     edges = peer.NUSTAR_EDGES
     bins = Bins(edges[:-1], edges[1:])
     solve(**checks.column_of(checks.REFERENCE[0])).over(bins)  # touch the pages of a new process
-    start = time.process_time()
+    # Not process_time, which moves in ticks of 4 ms once a limit on CPU time is set.
+    start = time.perf_counter()
     ours = solve(**column).over(bins) * dilution(5)
-    middle = time.process_time()
+    middle = time.perf_counter()
     theirs = peer.bwcycl(edges, column)
-    ratio = (time.process_time() - middle) / (middle - start)
+    ratio = (time.perf_counter() - middle) / (middle - start)
     if not (np.isfinite(theirs).all() and theirs.min() >= 0):
         return ratio, np.nan
     band = (edges[:-1] >= 3) & (edges[1:] <= 79)

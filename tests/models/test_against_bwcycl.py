@@ -1,5 +1,6 @@
 """The correspondence with XSPEC's bwcycl that docs/bwcycl.md states."""
 
+import os
 import runpy
 from pathlib import Path
 
@@ -18,6 +19,12 @@ EDGES = np.geomspace(3, 79, 200)
 def bwcycl(source, blackbody, cyclotron):
     arguments = EDGES, source.column_parameters, source.continuum["D"], blackbody, cyclotron
     return peer["isolated"](peer["bwcycl"], *arguments)
+
+
+def test_our_own_errors_are_not_counted_as_crashes_of_bwcycl():
+    assert peer["isolated"](os._exit, 1) is None
+    with pytest.raises(ZeroDivisionError):
+        peer["isolated"](divmod, 1, 0)
 
 
 @pytest.mark.parametrize("name", paper.NAMES)

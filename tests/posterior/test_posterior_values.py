@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fit_tools import kinds
+from fit_tools import kinds, need_sherpa
 from scipy import stats
 
 from bwsherpa import Column
@@ -110,6 +110,7 @@ def test_a_parameter_that_the_data_cannot_see_returns_its_prior(faint_fit):
 
 
 def test_vela_x1(observations):
+    need_sherpa()
     folder = observations / "vela-x1-nustar"
     best = fit(
         folder / "nu90402339002A01_sr.pha",
