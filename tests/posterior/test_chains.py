@@ -84,9 +84,9 @@ def test_two_separate_solutions_get_their_right_weights():
     scouts = Scouts(found, np.array([np.diag([40, 2500, 25.0])] * 2), np.eye(3))
     state = run.begin(target, scouts, np.empty(0))
     with Workers(1) as workers:
-        while not (state.blocks and (verdict := run.judge(state, 1000)).converged):
+        while not (state.blocks and (verdict := run.judge(state, 2500)).converged):
             assert state.evaluations < 60_000
-            state = run.advance(state, target, workers, 1, 1000)
+            state = run.advance(state, target, workers, 1, 2500)
     a, _, c = verdict.chains.reshape(-1, 3).T
     assert np.mean(c > 0) == pytest.approx(0.25, abs=0.04)
     assert (a.mean(), a.std()) == pytest.approx((0, 1), abs=0.09)
