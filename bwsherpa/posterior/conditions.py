@@ -49,11 +49,8 @@ class Conditions:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
 
-    def __bool__(self) -> bool:
-        return bool(self.priors or self.assumptions)
-
     def measure(self, values: Values) -> Measure:
-        if not self:
+        if not (self.priors or self.assumptions):
             return Measure(0.0, np.empty(0), np.empty(0))
         known = self._quantities(values)
         pairs = [(prior, known[name]) for name, prior in self.priors.items()]

@@ -95,17 +95,17 @@ class Target:
             smooth -= float(residuals @ residuals) / 2
         return Trial(smooth, np.append(residuals, pulls), margins)
 
-    def log_density(self, x: Array, trials: list[Trial] | None = None) -> Array:
+    def log_density(self, x: Array, seen: list[tuple[Array, Trial]] | None = None) -> Array:
         """Return ln(posterior density) at each row of ``x``, up to a constant.
 
-        Rows outside the limits cost nothing. Those inside are appended to ``trials``.
+        Rows outside the limits cost nothing. Those inside join ``seen``, with their trials.
         """
         found, inside = np.full(len(x), -np.inf), self.inside(x)
         made = [self.evaluate(vector) for vector in self.vector(x[inside])]
         likelihood = np.array([trial.log_likelihood for trial in made])
         found[inside] = self.log_prior(x[inside]) + likelihood
-        if trials is not None:
-            trials += made
+        if seen is not None:
+            seen += zip(x[inside], made, strict=True)
         return found
 
 

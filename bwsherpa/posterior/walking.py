@@ -98,13 +98,7 @@ def walk(
 ) -> Walk:
     """Advance some walkers by a number of stored steps, from their positions, heights and seed."""
     (target, move, basis, stored), (x, height, seed) = shared, task
-    places: list[Array] = []
-    trials: list[Trial] = []
-
-    def log_density(proposed: Array) -> Array:
-        places.extend(proposed[target.inside(proposed)])
-        return target.log_density(proposed, trials)
-
+    seen: list[tuple[Array, Trial]] = []
     moves = [
         (move, 0.75),
         (replace(move, emulator=None), 0.2),  # in case the emulator is blind to some region
@@ -112,7 +106,7 @@ def walk(
     ]
     sampler = emcee.EnsembleSampler(
         *x.shape,
-        log_density,
+        lambda proposed: target.log_density(proposed, seen),
         moves=[(emcee.moves.MHMove(proposal), share) for proposal, share in moves],
         vectorize=True,
     )
@@ -120,7 +114,7 @@ def walk(
     start = emcee.State(x, log_prob=height, random_state=random.get_state(), copy=True)
     # The check is for moves that need the walkers to span the space.
     sampler.run_mcmc(start, stored, thin_by=THIN, skip_initial_state_check=True)
-    lessons = [lesson(*pair, basis) for pair in zip(places, trials, strict=True)]
+    lessons = [lesson(place, trial, basis) for place, trial in seen]
     return Walk(sampler.get_chain(), sampler.get_log_prob(), lessons)
 
 
