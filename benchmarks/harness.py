@@ -1,4 +1,4 @@
-"""What the benchmarks of the commands share: Markdown tables, timing, and the Vela X-1 fit."""
+"""What the benchmarks share: Markdown tables, timing, and the Vela X-1 fit."""
 
 import os
 import subprocess

@@ -15,9 +15,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+from harness import header, row
 from scipy.stats import binomtest, kstest
 
 from bwsherpa.fitting import FitOptions, fit
+from bwsherpa.fitting.derived import Derived
+from bwsherpa.fitting.result import load_problem
 from bwsherpa.fitting.variables import variables
 from bwsherpa.fitting.workers import Workers
 from bwsherpa.posterior import priors, sample
@@ -41,9 +44,6 @@ LEVELS = {"68%": (0.6827, "low", "high"), "90%": (0.9, "low90", "high90")}
 
 def one(folder, number):
     """Return where the truth of one spectrum lies in its posterior."""
-    from bwsherpa.fitting.derived import Derived
-    from bwsherpa.fitting.result import load_problem
-
     record = Path(folder) / f"{number}.json"
     if record.exists():
         return json.loads(record.read_text())
@@ -82,19 +82,18 @@ def one(folder, number):
 def report(runs):
     """Print the table, and return the smallest p-value times the number of tests."""
     names, count, chances = list(runs[0]["rank"]), len(runs), []
-    print("| Quantity | In the 68% interval | In the 90% interval | p of uniform ranks |")
-    print("|---|--:|--:|--:|")
+    header("Quantity", "In the 68% interval", "In the 90% interval", "p of uniform ranks")
     for name in names:
         hits = {level: sum(run[level][name] for run in runs) for level in LEVELS}
         chances += [binomtest(hits[level], count, LEVELS[level][0]).pvalue for level in LEVELS]
         chances.append(kstest([run["rank"][name] for run in runs], "uniform").pvalue)
-        print(f"| `{name}` | {hits['68%']} | {hits['90%']} | {chances[-1]:.2f} |")
+        row(f"`{name}`", *hits.values(), f"{chances[-1]:.2f}")
     spread = [f"{count * p:.1f} ± {(count * p * (1 - p)) ** 0.5:.1f}" for p, *_ in LEVELS.values()]
-    print(f"| expected of {count} | {spread[0]} | {spread[1]} | |")
+    row(f"expected of {count}", *spread, "")
     # A spectrum's quantities are correlated, so the error comes from the scatter between spectra.
     shares = [[np.mean(list(run[level].values())) for run in runs] for level in LEVELS]
     pooled = [f"{100 * np.mean(s):.1f} ± {100 * np.std(s) / count**0.5:.1f}%" for s in shares]
-    print(f"| all together | {pooled[0]} | {pooled[1]} | |")
+    row("all together", *pooled, "")
     counts, seconds = ([run[key] for run in runs] for key in ("counts", "seconds"))
     print(
         f"\n{sum(run['converged'] for run in runs)} of {count} converged; all are counted. "

@@ -32,7 +32,8 @@ class Trial:
         result, problem = load_problem(fit)
         self.target = build(problem.compressed(problem.vector(result.values)), {})
         self.priors = self.target.priors
-        self.known = np.column_stack([Posterior.load(posterior).samples[n] for n in self.priors])
+        samples = Posterior.load(posterior).samples
+        self.known = np.column_stack([samples[name] for name in self.priors])
         low, high = np.quantile(self._flat(self.known), [0.002, 0.998], axis=0)
         least, most = self._flat(np.array([problem.lower, problem.upper]))
         self.low = np.maximum(low - 0.2 * (high - low), least)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import peer
+from harness import header, row
 from threadpoolctl import threadpool_limits
 
 from bwsherpa.astropy_models import BeckerWolff1D
@@ -24,14 +25,9 @@ EDGES = peer.NUSTAR_EDGES
 _calls = count(1)
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
 def heading(title, *cells):
     print(f"\n{title}\n")
-    row(*cells)
-    row(*["---"] * len(cells))
+    header(*cells)
 
 
 def nudged(column):
