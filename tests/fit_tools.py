@@ -1,6 +1,5 @@
 """What the tests of fitting share."""
 
-import logging
 import runpy
 
 import pytest
@@ -13,7 +12,6 @@ HER = {"distance": 5, "lines": 44, "line_shape": "linear", "iron": True}
 
 def need_sherpa():
     pytest.importorskip("sherpa")
-    logging.getLogger("sherpa").setLevel(logging.ERROR)
 
 
 def problem_of(spectra, **keywords):
@@ -23,6 +21,21 @@ def problem_of(spectra, **keywords):
 
     options = FitOptions(**keywords)
     return Problem.build([each.folded for each in load_inputs(spectra, options)], options)
+
+
+def fit_vela(observations, **search):
+    """Fit the real FPMA spectrum with the model of docs/vela-x1.md."""
+    need_sherpa()
+    from bwsherpa.fitting import fit
+
+    folder = observations / "vela-x1-nustar"
+    return fit(
+        folder / "nu90402339002A01_sr.pha",
+        rmf=folder / "nustar_fpma.rmf.gz",
+        **{"distance": 1.99, "band": (4, 75), "lines": (25, 53), "iron": True},
+        **{"partial_covering": True, "stat": "chi2", "min_counts": 50},
+        **search,
+    )
 
 
 def held_at(values, *free):

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from fit_tools import HER, QUICK, held_at, kinds, need_sherpa, problem_of, run_script
+from fit_tools import HER, QUICK, fit_vela, held_at, kinds, need_sherpa, problem_of, run_script
 from scipy.integrate import simpson
 
 from bwsherpa.errors import InputError
@@ -42,14 +42,7 @@ def test_a_bepposax_simulation_beats_the_truth(tmp_path):
 
 
 def test_vela_x1(observations):
-    folder = observations / "vela-x1-nustar"
-    result = fit(
-        folder / "nu90402339002A01_sr.pha",
-        rmf=folder / "nustar_fpma.rmf.gz",
-        **{"distance": 1.99, "band": (4, 75), "lines": (25, 53), "iron": True},
-        **{"partial_covering": True, "stat": "chi2", "min_counts": 50},
-        **QUICK | {"effort": 0.25},
-    )
+    result = fit_vela(observations, **QUICK | {"effort": 0.25})
     assert result.reduced_statistic <= 1.05
     assert result.derived["luminosity_ratio"].value < 0.2
     assert {"Energy not conserved", "Strong degeneracy"} <= set(kinds(result))

@@ -220,7 +220,7 @@ def test_guess_leaves_frozen_parameters_and_says_when_it_cannot_match(caplog):
     model.guess(flux / 4, LO, values=False)
     assert model.Mdot.val == 1.11
     model.Mdot.freeze()
-    with caplog.at_level(logging.WARNING, logger="sherpa"):
+    with caplog.at_level(logging.WARNING):
         model.guess(flux * 1e6, LO)
         assert (model.Mdot.val, model.D.val) == (1.11, 5) and "is D = 5 kpc right" in caplog.text
         model.guess(flux * 0, LO)

@@ -127,7 +127,7 @@ def test_guess_matches_the_counts(brightness, area_in_rmf, analysis, caplog):
     ui.group_counts(20)
     ui.set_analysis(analysis)
     caplog.clear()
-    with caplog.at_level(logging.WARNING, logger="sherpa"):
+    with caplog.at_level(logging.WARNING):
         ui.guess()
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
     predicted = ui.get_data().eval_model_to_fit(ui.get_model()).sum()

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from fit_tools import kinds, need_sherpa
+from fit_tools import fit_vela, kinds
 from scipy import stats
 
 from bwsherpa import Column
-from bwsherpa.fitting import fit
 from bwsherpa.fitting.result import load_problem
 from bwsherpa.posterior import Prior, sample
 
@@ -110,15 +109,7 @@ def test_a_parameter_that_the_data_cannot_see_returns_its_prior(faint_fit):
 
 
 def test_vela_x1(observations):
-    need_sherpa()
-    folder = observations / "vela-x1-nustar"
-    best = fit(
-        folder / "nu90402339002A01_sr.pha",
-        rmf=folder / "nustar_fpma.rmf.gz",
-        **{"distance": 1.99, "band": (4, 75), "lines": (25, 53), "iron": True},
-        **{"partial_covering": True, "stat": "chi2", "min_counts": 50},
-        **{"errors": "covariance", "seed": 1},
-    )
+    best = fit_vela(observations, errors="covariance", seed=1)
     posterior = sample(best, seed=1, max_evaluations=400_000)
     assert posterior.converged
     assert posterior.effective_samples >= 400
